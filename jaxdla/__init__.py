@@ -1,0 +1,1 @@
+"""Exact diffusion-limited aggregation on the square lattice, in JAX."""

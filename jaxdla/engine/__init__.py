@@ -1,0 +1,1 @@
+"""The walk and the growth: pure, jittable and integer."""

@@ -1,0 +1,1 @@
+"""What to grow: rules, starts, settings and their checks."""

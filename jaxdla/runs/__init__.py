@@ -1,0 +1,1 @@
+"""The host side: chunks and capacity, ensembles, checkpoints, the run folder."""

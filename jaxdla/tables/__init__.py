@@ -1,0 +1,1 @@
+"""The theory as integer tables: build, load, verify."""
