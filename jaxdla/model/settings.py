@@ -1,0 +1,97 @@
+"""The model to grow, and the checks on its settings."""
+
+import dataclasses
+import decimal
+import functools
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from jaxdla.errors import InputError
+from jaxdla.model.limits import MAX_HITS, MAX_MASS, MIN_STICKING
+from jaxdla.model.rules import Rule, parse_rule, rule_name, shields_frozen_sites
+from jaxdla.model.starts import Sites, centre_of, check_start
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model:
+    """Everything but the key that decides a cluster. `make_model` builds one from a user's arguments."""
+
+    rule: Rule
+    start: Sites  # In the caller's coordinates and order.
+    sticking: float
+    hits: int
+
+    @functools.cached_property
+    def centre(self) -> tuple[int, int]:
+        """The middle of the start's bounding box, rounded down."""
+        return centre_of(self.start)
+
+    @property
+    def discards(self) -> bool:
+        """Whether a walker can end without freezing a site."""
+        return self.hits > 1 or not shields_frozen_sites(self.rule)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Model)
+            and (self.rule, self.sticking, self.hits) == (other.rule, other.sticking, other.hits)
+            and np.array_equal(self.start, other.start)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.rule, self.sticking, self.hits, len(self.start)))
+
+
+def make_model(rule: Any = 4, start: Any = None, sticking: Any = 1.0, hits: Any = 1) -> Model:
+    """Checks a user's settings. The default start is the origin alone."""
+    offsets = parse_rule(rule)
+    chance = _number("sticking", sticking)
+    if not MIN_STICKING <= chance <= 1:
+        raise InputError(f"sticking must be from {MIN_STICKING} to 1, not {chance}.")
+    if chance < 1 and not shields_frozen_sites(offsets):
+        raise InputError(
+            f"sticking below 1 needs a rule with all of E, N, W and S, such as 4 or 8, not rule {rule_name(offsets)}."
+        )
+    hits = check_count("hits", hits, 1, MAX_HITS)
+    return Model(offsets, check_start([(0, 0)] if start is None else start), float(chance), hits)
+
+
+def check_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
+    """`value` as an int. Whole floats such as 1e6 and the scalars of NumPy and JAX are accepted."""
+    number = _number(name, value)
+    if number != int(number):
+        raise InputError(f"{name} must be a whole number, not {number}.")
+    count = int(number)
+    if count < minimum:
+        raise InputError(f"{name} must be at least {minimum:,}, not {count:,}.")
+    if maximum is not None and count > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {count:,}.")
+    return count
+
+
+def check_particles(particles: Any, model: Model) -> int:
+    """The final mass as an int."""
+    mass = check_count("particles", particles, 1, MAX_MASS)
+    if mass < len(model.start):
+        raise InputError(
+            f"particles is the final mass, the start included, so it must be at least the start's "
+            f"{len(model.start):,} sites, not {mass:,}."
+        )
+    return mass
+
+
+def _number(name: str, value: Any) -> Any:
+    """A finite Python number."""
+    if getattr(value, "shape", None) == ():
+        try:
+            value = value.item()
+        except TypeError:
+            raise InputError(f"{name} must be a plain number, known outside jit and vmap.") from None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
+        raise InputError(f"{name} must be a number, not {value!r:.60}.")
+    if not isinstance(value, int) and not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value}.")
+    return value
