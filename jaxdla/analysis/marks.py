@@ -1,0 +1,114 @@
+"""Which frozen site first marked each lattice site: the count of marked sites, and each site's parent.
+
+Neighbours are found by sorting. A large cluster is taken in horizontal bands, with one pass over its sites for each.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxdla.analysis.blocks import bounding_box, check_sites, numbered_blocks
+from jaxdla.analysis.growth import Table, mass_grid
+from jaxdla.errors import InputError
+from jaxdla.model.limits import MAX_EXTENT
+from jaxdla.model.rules import Rule, parse_rule
+
+BAND_SITES = 2**24  # 128 MB of codes
+CHUNK_SITES = 2**15  # of a band, sorted at once together with all their neighbours
+CODE_BITS = 63
+NO_PARENT = -1
+
+
+class _Band(NamedTuple):
+    """Frozen sites as sorted codes, `place << index_bits | index`, where a place is `row * width + column`."""
+
+    codes: np.ndarray  # the band's own rows, and one more on each side
+    index_bits: int
+    width: int
+    own: range  # the codes of its own rows
+
+
+def marked_table(sites: np.ndarray, rule: Any = 4) -> Table:
+    """The number of frozen and sticky sites, `marked`, at each `mass` of `mass_grid`."""
+    sites, offsets = check_sites(sites), (*parse_rule(rule), (0, 0))
+    mass = mass_grid(len(sites))
+    marked = np.zeros(len(mass), np.int64)
+    for band in _bands(sites):
+        for _, marks in _first_marks(band, offsets):
+            marked += np.searchsorted(np.sort(marks & ((1 << band.index_bits) - 1)), mass)
+    return {"mass": mass, "marked": marked}
+
+
+def parents(sites: np.ndarray, rule: Any = 4, start_mass: int = 1, out: np.ndarray | None = None) -> np.ndarray:
+    """For each site, the index of the earliest frozen site that made it sticky; -1 for the `start_mass` first ones.
+
+    `out` may be an int32 memory map (N,), which keeps the memory bounded.
+    """
+    sites, offsets = check_sites(sites), parse_rule(rule)
+    result = np.empty(len(sites), np.int32) if out is None else out
+    for band in _bands(sites):
+        links = _sorted_links(band, offsets, start_mass)
+        bits = band.index_bits
+        for first, block in numbered_blocks(result[:, None]):
+            low, high = np.searchsorted(links, [first << bits, (first + len(block)) << bits])
+            block[(links[low:high] >> bits) - first, 0] = (links[low:high] & ((1 << bits) - 1)) + NO_PARENT
+    return result
+
+
+def _sorted_links(band: _Band, offsets: Rule, start_mass: int) -> np.ndarray:
+    """`index << index_bits | parent + 1` for the band's own sites."""
+    mask = (1 << band.index_bits) - 1
+    links, filled = np.empty_like(band.codes), 0
+    for frozen, marks in _first_marks(band, offsets):
+        index, place = frozen & mask, frozen & ~mask
+        parent = np.append(marks, np.iinfo(np.int64).max)[np.searchsorted(marks, place)] - place
+        grown = index >= start_mass
+        orphans = index[grown & (parent >= index)]
+        if orphans.size:
+            raise InputError(f"Site {orphans[0]} was not sticky when it froze; give the cluster's own rule and start.")
+        links[filled : filled + len(index)] = index << band.index_bits | np.where(grown, parent - NO_PARENT, 0)
+        filled += len(index)
+    links[:filled].sort()
+    return links[:filled]
+
+
+def _first_marks(band: _Band, offsets: Rule) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """By chunks of the band's own places: their frozen sites, and each marked place coded with its first marker."""
+    codes, bits = band.codes, band.index_bits
+    shifts = np.array([(dy * band.width + dx) << bits for dx, dy in offsets])
+    cuts = np.clip(codes[CHUNK_SITES::CHUNK_SITES] >> bits << bits, band.own.start, band.own.stop)
+    for low, high in zip([band.own.start, *cuts], [*cuts, band.own.stop], strict=True):
+        sources = zip(np.searchsorted(codes, low - shifts), np.searchsorted(codes, high - shifts), shifts, strict=True)
+        marks = np.sort(np.concatenate([codes[first:last] + shift for first, last, shift in sources]))
+        yield codes[slice(*np.searchsorted(codes, [low, high]))], marks[np.diff(marks >> bits, prepend=-1) > 0]
+
+
+def _bands(sites: np.ndarray) -> Iterator[_Band]:
+    """Bands that cover every row within one of the cluster."""
+    x_min, y_min, x_max, y_max = bounding_box(sites)
+    if max(x_max - x_min, y_max - y_min) > 2 * MAX_EXTENT:
+        raise InputError(f"The sites span more than {2 * MAX_EXTENT:,}, which no cluster does; check the array.")
+    width, index_bits = x_max - x_min + 3, len(sites).bit_length()
+    max_rows = (1 << (CODE_BITS - index_bits)) // width - 4  # two spare rows on each side
+    bottom = y_min - 2
+    below = np.zeros(y_max + 3 - bottom, np.int64)
+    for _, block in numbered_blocks(sites):
+        np.add.at(below, block[:, 1].astype(np.int64) + 1 - bottom, 1)
+    below = below.cumsum()  # the number of sites below each row, counted from `bottom`
+
+    low, last = 1, len(below) - 1
+    while low <= last:
+        roomy = int(np.searchsorted(below, below[low] + BAND_SITES, side="right")) - 1
+        high = min(last + 1 if roomy == last else max(roomy, low + 1), low + max_rows)
+        codes, filled = np.empty(below[min(high + 1, last)] - below[low - 1], np.int64), 0
+        for first, block in numbered_blocks(sites) if codes.size else ():
+            y = np.ascontiguousarray(block[:, 1])
+            index = np.flatnonzero((y >= bottom + low - 1) & (y <= bottom + high))
+            row = y[index].astype(np.int64) - (bottom + low - 2)
+            column = block[index, 0].astype(np.int64) - (x_min - 1)
+            codes[filled : filled + len(index)] = (row * width + column) << index_bits | index + first
+            filled += len(index)
+        codes.sort()
+        yield _Band(codes, index_bits, width, range(2 * width << index_bits, (2 + high - low) * width << index_bits))
+        low = high

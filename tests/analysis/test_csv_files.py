@@ -1,0 +1,33 @@
+import io
+
+import numpy as np
+
+from jaxdla.analysis.csv_files import write_sites, write_table
+
+
+def test_numbers_are_plain_and_text_is_never_a_formula():
+    file = io.StringIO()
+    write_table(
+        file,
+        {"run": ["=1+1", 'é, "b"', "-x"], "mass": np.array([1, 2, 10**12]), "beta": np.array([np.nan, -1 / 3, -0.0])},
+    )
+    assert file.getvalue().splitlines() == [
+        "run,mass,beta",
+        "'=1+1,1,",
+        '"é, ""b""",2,-0.3333333333',
+        "'-x,1000000000000,0",
+    ]
+
+
+def test_sites_are_listed_with_their_earliest_parent():
+    file = io.StringIO()
+    write_sites(file, [(0, 0), (-1, 0), (-1, 1), (0, 1)])
+    assert file.getvalue() == "index,x,y,parent\n0,0,0,-1\n1,-1,0,0\n2,-1,1,1\n3,0,1,0\n"
+
+
+def test_many_blocks_of_sites_leave_no_scratch_file(tmp_path):
+    index, file = np.arange(70_000), io.StringIO()
+    write_sites(file, np.column_stack([index, -index]), "SE", scratch=tmp_path)
+    rows = np.loadtxt(file.getvalue().splitlines()[1:], int, delimiter=",")
+    np.testing.assert_array_equal(rows, np.column_stack([index, index, -index, index - 1]))
+    assert not list(tmp_path.iterdir())
