@@ -11,6 +11,7 @@ from jaxdla.model.limits import MAX_COORDINATE, MAX_MASS, MAX_START_EXTENT, requ
 
 Sites = Int32[np.ndarray, "_sites 2"]
 
+ROUNDING_NOISE = 1e-9  # A float this near a whole number, such as 100 cos(pi / 2), is that number.
 # The int32 copy, a 64-bit key a site, and the sort that finds repeats.
 _CHECK_BYTES_PER_SITE = 48
 
@@ -20,7 +21,8 @@ def check_start(start: Any, name: str = "start") -> Sites:
     sites = _as_array(start, name)
     check_start_size(len(sites), name)
     if sites.dtype.kind == "f":
-        _refuse_first(sites, ~np.isfinite(sites) | (sites != np.rint(sites)), name, "is not a pair of whole numbers")
+        _refuse_first(sites, ~is_whole(sites), name, "is not a pair of whole numbers")
+        sites = np.rint(sites)
     # The bound is compared as a Python number: it does not fit the narrower dtypes.
     if max(-int(sites.min()), int(sites.max())) > MAX_COORDINATE:
         beyond = np.abs(sites.astype(np.float64)) > MAX_COORDINATE
@@ -50,6 +52,12 @@ def centre_of(sites: Sites) -> tuple[int, int]:
     """The middle of the bounding box, rounded down."""
     x, y = ((int(values.min()) + int(values.max())) // 2 for values in sites.T)
     return x, y
+
+
+def is_whole(values: np.ndarray) -> np.ndarray:
+    """Which floats are whole numbers, but for rounding noise."""
+    with np.errstate(invalid="ignore"):
+        return np.abs(values - np.rint(values)) <= ROUNDING_NOISE
 
 
 def _as_array(start: Any, name: str) -> np.ndarray:
