@@ -41,7 +41,7 @@ def test_a_line_has_exponent_one():
     assert np.isnan(table["principal_ratio"][0])
     assert (table["principal_ratio"][1:] == 0).all()
     np.testing.assert_allclose(table["beta"][table["mass"] > 300], 1, atol=1e-4)
-    exponents = exponent_table(table)
+    exponents = exponent_table([table])
     assert exponents["mass_from"].tolist() == [10, 100, 1000]
     assert exponents["mass_to"].tolist() == [100, 1000, 3000]
     np.testing.assert_allclose(exponents["dimension"], 1, atol=3e-3)
@@ -80,7 +80,7 @@ def test_unlike_or_missing_clusters_are_refused():
 
 def test_the_dimension_and_its_error_come_from_each_clusters_slope():
     mass, slopes = mass_grid(1100), np.array([0.5, 0.6, 0.7])
-    table = exponent_table({"mass": mass, "radius_of_gyration": [[1], [9], [3]] * mass ** slopes[:, None]})
+    table = exponent_table([{"mass": mass, "radius_of_gyration": [[1], [9], [3]] * mass ** slopes[:, None]}])
     assert table["mass_to"].tolist() == [100, 1100]
     np.testing.assert_allclose(table["dimension"], 1 / 0.6)
     np.testing.assert_allclose(table["dimension_error"], 0.1 / np.sqrt(3) / 0.36)
@@ -88,4 +88,4 @@ def test_the_dimension_and_its_error_come_from_each_clusters_slope():
 
 @pytest.mark.parametrize(("mass", "ranges"), [(1, []), (2, []), (5, [2]), (14, [2]), (15, [10])])
 def test_tiny_clusters_get_the_ranges_that_they_have(mass, ranges):
-    assert exponent_table(growth_table(eden_cluster(mass)))["mass_from"].tolist() == ranges
+    assert exponent_table([growth_table(eden_cluster(mass))])["mass_from"].tolist() == ranges
