@@ -31,5 +31,5 @@ def verify_tables(tables: Tables, folder: Path) -> None:
     for name, content in file_contents(tables).items():
         if content != stored[name]:
             raise StorageError(
-                f"The table {folder / name} differs from the rebuilt one; if the change is meant, store it with --write."
+                f"The table {folder / name} differs from the rebuilt one; if that is meant, store it with --write."
             )

@@ -5,12 +5,11 @@ import numpy as np
 from jaxdla.tables import layout
 from jaxdla.theory.fixed import BITS, ONE, PI, Fixed, over, polynomial, precise, round_off, times, to_fixed
 from jaxdla.theory.kaiser import kaiser_tail, kaiser_tail_slope
-from jaxdla.theory.line import lattice_angle
+from jaxdla.theory.line import lattice_tangent
 
 OCTAVE = np.arange(layout.OCTAVES).astype(object)[:, None, None]  # broadcasts over segments and points
 _SOLVED_BITS = 80  # how far the quantiles are solved: well past the coefficients' last bit
 _KAISER_GRID_BITS, _NEWTON_STEPS = 10, 5  # from this grid, these steps reach 1e-28
-_TANGENT_SERIES = (0, ONE, 0, ONE // 3, 0, 2 * ONE // 15)  # good to 1e-30 for the lattice's angles
 
 
 def build_curves() -> np.ndarray:
@@ -53,12 +52,12 @@ def _kaiser_quantile(u: Fixed) -> Fixed:
 
 
 def _line_quantile(cauchy: Fixed, level: int) -> Fixed:
-    """Solve slope = cot(pi u / 2 + lattice_angle(slope)), from the Cauchy law's slope cot(pi u / 2).
+    """Solve slope = cot(pi u / 2 + the lattice's angle at slope), from the Cauchy law's slope cot(pi u / 2).
 
     Each pass divides the error by more than the square of the height.
     """
     slope = cauchy
     for _ in range(_SOLVED_BITS // (2 * level)):
-        tangent = polynomial(_TANGENT_SERIES, lattice_angle(slope, 1 << level))
+        tangent = lattice_tangent(slope, 1 << level)
         slope = over(cauchy - tangent, ONE + times(cauchy, tangent))
     return slope

@@ -29,8 +29,9 @@ ANNULUS_WIDTH = 64
 ANNULUS_GAP = 2
 KAISER_BETA = 24
 
-# A walker 2**RELAUNCH_BITS reaches away is launched again: the most that int64 allows at the largest reach.
+# A walker 2**RELAUNCH_BITS reaches away is launched again, which moves its hitting chances by about 1e-12.
 RELAUNCH_BITS = 39
+FARTHEST_BITS = 60  # and so is one beyond 2**FARTHEST_BITS, so that a line step cannot overflow int64
 STICKING_BITS = 64 - SYMMETRY_BITS  # of a draw, compared with the sticking chance
 
 

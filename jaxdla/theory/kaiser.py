@@ -44,7 +44,7 @@ def annulus_law(inner: float, outer: float, beta: float) -> tuple[np.ndarray, np
         )
     octant = octant_sites(inner - 1, outer + 1)
     blocks = np.array_split(octant, 1 + len(octant) // _BLOCK)
-    chance = np.concatenate([_site_chances(*block.T, inner, outer, beta) for block in blocks])
+    chance = np.concatenate([_site_chances(block, inner, outer, beta) for block in blocks])
     octant, chance = octant[chance > 0], chance[chance > 0]
     sites, first = np.unique(mirror_images(octant).reshape(-1, 2), axis=0, return_index=True)
     return sites[:, ::-1], chance[first % len(octant)]
@@ -66,7 +66,7 @@ def mirror_images(sites: np.ndarray) -> np.ndarray:
     return np.stack([turned * sign for turned in (sites, sites[:, ::-1]) for sign in signs])
 
 
-def _site_chances(x: np.ndarray, y: np.ndarray, inner: float, outer: float, beta: float) -> np.ndarray:
+def _site_chances(sites: np.ndarray, inner: float, outer: float, beta: float) -> np.ndarray:
     """Integrate the density over the unit squares of sites in the first octant.
 
     The window jumps at its ends, so each square is cut into strips at the heights where an edge of
@@ -76,6 +76,7 @@ def _site_chances(x: np.ndarray, y: np.ndarray, inner: float, outer: float, beta
     def leg(radius: float, other: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(radius**2 - other**2, 0))
 
+    x, y = sites.T
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     nodes, weights = (nodes + 1) / 2, weights / 2
     bottom, top = np.maximum(y - 0.5, 0), y + 0.5  # a site on the axis is twice its upper half

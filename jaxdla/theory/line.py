@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxdla.errors import InputError
-from jaxdla.theory.fixed import BITS, ONE, Fixed, over, precise, times, to_fixed, to_float
+from jaxdla.theory.fixed import BITS, ONE, Fixed, over, polynomial, precise, times, to_fixed, to_float
 from jaxdla.theory.green import NEAR, anisotropy, magnitudes, near_green
 
 # The tail's series is asymptotic in 1 / height. At height 64 its 32nd term is under 2**-80.
 _SERIES_TERMS = 32
 _SERIES_BITS = 80
+_TANGENT_SERIES = (0, ONE, 0, ONE // 3, 0, 2 * ONE // 15)  # good to 1e-30: the angle is under 1e-4
 
 
 def line_law(x: ArrayLike, height: ArrayLike) -> np.ndarray:
@@ -40,10 +41,10 @@ def decay(wave_number: Any) -> Any:
     return 2 * precise.asinh(precise.sin(wave_number / 2))
 
 
-def lattice_angle(slope: Fixed, height: int) -> Fixed:
-    """What the lattice changes in the Cauchy law, for heights of 64 or more.
+def lattice_tangent(slope: Fixed, height: int) -> Fixed:
+    """The tangent of the angle by which the lattice changes the Cauchy law, for heights of 64 or more.
 
-    With slope = (x + 1/2) / height, P(|X| > x) = (acot(slope) - lattice_angle) * 2 / pi.
+    With slope = (x + 1/2) / height, P(|X| > x) = (acot(slope) - angle) * 2 / pi.
     The angle is a power series in z = 1 / (1 - i slope), of which only the imaginary part counts.
     """
     norm = over(ONE, ONE + times(slope, slope))  # both |z|**2 and the real part of z
@@ -51,7 +52,7 @@ def lattice_angle(slope: Fixed, height: int) -> Fixed:
     for coefficient in _angle_series(height):
         angle = angle + coefficient * power
         previous, power = power, times(norm, 2 * power - previous)
-    return angle >> BITS
+    return polynomial(_TANGENT_SERIES, angle >> BITS)
 
 
 def tail_by_quadrature(x: int, height: int) -> Any:
@@ -74,7 +75,7 @@ def _near_law() -> np.ndarray:
 
 @functools.cache
 def _angle_series(height: int) -> list[int]:
-    """The coefficients of z, z**2, ... in `lattice_angle`, up to the last that matters.
+    """The coefficients of z, z**2, ... in the lattice's angle, up to the last that matters.
 
     Write the Fourier integrand as exp(-height a) sin((x + 1/2) a) / a times a power series in a.
     Its term in a**n integrates to (n - 1)! Im(z**n) / height**n.

@@ -1,0 +1,140 @@
+"""The error budget: what the errors of the draws add up to over one walk. docs/error-budget.md has the argument.
+
+Let H(z) be the chance that an exact walk from z ends on some chosen set of sites. A draw adds the error with
+which it averages H, and H is smooth away from the cluster.
+"""
+
+import math
+from typing import NamedTuple
+
+from jaxdla.tables import accuracy, layout
+from jaxdla.tables.load import Tables
+from jaxdla.theory.annulus_bias import annulus_bias
+
+DRAW_BOUND = 1e-14
+WALK_BOUND = 1e-12
+
+SMALLEST_REACH = 8
+LARGEST_REACH = 3_100_000  # the corner of the largest extent, and one more widening
+# Up to here the draw resolves a whole threshold; each doubling beyond loses a bit.
+LARGEST_SMALL_SQUARE = 1 << 64 - layout.SYMMETRY_BITS - layout.THRESHOLD_BITS
+# The bias comes from the step at the window's ends, whose total chance is the same at every reach.
+BIAS_REACHES = (SMALLEST_REACH, 16, 32, 64, 128, 256)
+
+_GRADIENT = 2 / math.pi  # H changes by at most this over d for each site, at a distance d from the cluster
+_LINE_VARIATION = 100  # of H along a line, averaged over the line's distance from the cluster
+_SITE_RADIUS = 0.1985  # exp(-gamma) / sqrt(8): the disc that is as easy to hit as one site
+
+
+class DrawErrors(NamedTuple):
+    """The worst errors of single draws."""
+
+    squares: dict[int, float]  # total variation, by half side
+    largest_square: float  # in the distribution function
+    lines: dict[int, float]  # in the distribution function, by log2 of the height
+    kaiser: float
+    sine: float
+    annulus: dict[int, float]  # the lattice bias of an exact launch, by reach
+
+
+class Walk(NamedTuple):
+    """A kind of cluster, with allowances for the mean number of steps in one walk."""
+
+    name: str
+    reach: int
+    connected: bool
+    small_squares: int
+    large_squares: int  # beyond LARGEST_SMALL_SQUARE, other than the open ones
+    open_squares: int  # of the largest size, and a further half side clear of the cluster
+    lines: int
+
+
+WALKS = (
+    Walk("1e6 particles", 5_000, True, 100, 5, 0, 20),
+    Walk("1e9 particles", 400_000, True, 200, 60, 1_000, 30),
+    Walk("Widest cluster", LARGEST_REACH, True, 200, 60, 12_000, 100),
+    Walk("Scattered start", LARGEST_REACH, False, 1_000, 1_000, 150_000, 1_000),
+)
+
+
+def draw_errors(tables: Tables) -> DrawErrors:
+    """Measure every table against its exact law."""
+    gap, width = layout.ANNULUS_GAP, layout.ANNULUS_WIDTH
+    return DrawErrors(
+        squares={half_side: accuracy.square_error(tables.squares, half_side) for half_side in layout.HALF_SIDES},
+        largest_square=accuracy.square_distribution_error(tables.squares, layout.MAX_HALF_SIDE),
+        lines={level: accuracy.line_error(tables.curves, level) for level in accuracy.LINE_LEVELS},
+        kaiser=accuracy.kaiser_error(tables.curves),
+        sine=accuracy.sine_error(tables.curves),
+        annulus={r: annulus_bias(r, r + gap, r + gap + width, layout.KAISER_BETA) for r in BIAS_REACHES},
+    )
+
+
+def worst_launch(errors: DrawErrors) -> float:
+    """The largest error of the launch site's distribution function, at any reach."""
+    return max(accuracy.launch_error(errors.kaiser, errors.sine, reach) for reach in _worst_reaches(LARGEST_REACH))
+
+
+def walk_errors(errors: DrawErrors, walk: Walk) -> dict[str, float]:
+    """Each source's bound on the error in the chance of ending on any set of sites, at any reach up to the walk's."""
+    small = max(error for half_side, error in errors.squares.items() if half_side <= LARGEST_SMALL_SQUARE)
+    reaches = _worst_reaches(walk.reach)
+    launches = 1 + max(_relaunches(reach, walk.connected) for reach in reaches)
+    return {
+        "Small squares": walk.small_squares * small,
+        "Large squares": walk.large_squares * max(errors.squares.values()),
+        "Open squares": walk.open_squares * _GRADIENT * errors.largest_square,
+        "Lines": walk.lines * _LINE_VARIATION * max(errors.lines.values()),
+        "Launch tables": launches * max(_launch_effect(errors, reach) for reach in reaches),
+        "Annulus": launches * max(errors.annulus.values()),
+        "Relaunch": max(_relaunches(reach, walk.connected) * relaunch_error(reach) for reach in reaches),
+    }
+
+
+def relaunch_error(reach: int) -> float:
+    """The total variation between arriving at the reach from the relaunch distance and from infinity."""
+    return 2 / math.pi * reach / _relaunch_distance(reach)  # the Poisson kernel's dipole term
+
+
+def worst_relaunch() -> float:
+    """The largest `relaunch_error`, at any reach."""
+    return max(map(relaunch_error, _worst_reaches(LARGEST_REACH)))
+
+
+def broken_bounds(errors: DrawErrors) -> list[str]:
+    """A sentence for each promise that these errors break."""
+    draws = {f"the square of half side {half_side}": error for half_side, error in errors.squares.items()}
+    draws |= {f"the line at height 2^{level}": error for level, error in errors.lines.items()}
+    draws["the launch"] = worst_launch(errors)
+    walks = {f"a walk ({walk.name})": sum(walk_errors(errors, walk).values()) for walk in WALKS if walk.connected}
+    return [
+        f"The error of {name} is {error:.1e}, above the bound of {bound:.0e}."
+        for group, bound in ((draws, DRAW_BOUND), (walks, WALK_BOUND))
+        for name, error in group.items()
+        if not error <= bound
+    ]
+
+
+def _launch_effect(errors: DrawErrors, reach: int) -> float:
+    """Each coordinate rounds to the wrong site as often as it is displaced, about half a width from the cluster."""
+    wrong_site = 2 * accuracy.launch_displacement(errors.sine, reach)
+    along_radius = errors.kaiser * math.log(1 + layout.ANNULUS_WIDTH / layout.ANNULUS_GAP)
+    return _GRADIENT * (wrong_site / (layout.ANNULUS_WIDTH / 2) + along_radius)
+
+
+def _relaunches(reach: int, connected: bool) -> float:
+    """The mean number in a walk. The logarithm of a walker's distance is a fair game, between cluster and limit."""
+    # A connected set is as easy to hit as a disc of a quarter of its length, and the reach is a little ahead of that.
+    radius = max(_SITE_RADIUS, (reach - SMALLEST_REACH) / 5) if connected else _SITE_RADIUS
+    outer = reach + layout.ANNULUS_GAP + layout.ANNULUS_WIDTH
+    return math.log(outer / radius) / math.log(_relaunch_distance(reach) / outer)
+
+
+def _relaunch_distance(reach: int) -> int:
+    return 1 << min(reach.bit_length() + layout.RELAUNCH_BITS, layout.FARTHEST_BITS)
+
+
+def _worst_reaches(largest: int) -> list[int]:
+    """Both ends of the range, and each reach after which the relaunch distance doubles."""
+    steps = [(1 << bits) - 1 for bits in range(SMALLEST_REACH.bit_length(), largest.bit_length())]
+    return [SMALLEST_REACH, *steps, largest]
