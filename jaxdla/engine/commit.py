@@ -1,0 +1,77 @@
+"""The second half of a round: walkers arrive one by one, in order of their numbers and never of their speed.
+
+A walk depends on the cluster only through the reach and the cells that it reads. So the legs whose cells still read
+the same are just what the walker would have done had it waited its turn, and it goes on from there with the same bits.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool
+
+from jaxdla.engine.field import Int, still_holds
+from jaxdla.engine.marking import add_hits
+from jaxdla.engine.population import LANES, Log, leg_readings
+from jaxdla.engine.state import Goal, Setup, State, add_site, can_grow, list_site
+from jaxdla.engine.stream import join_words, split_words, walker_key
+from jaxdla.engine.walker import STUCK, Walker, finish, has_ended, new_walker
+from jaxdla.engine.xla import choose, row, take, when
+
+
+class Info(NamedTuple):
+    """What happened in a round, or in several."""
+
+    arrivals: Int  # Walkers that ended.
+    replayed: Int  # Those that the commit step had to walk, from a changed cell or from the end of their log.
+    draws: Int  # Their random draws: two for a launch and one for each step.
+
+
+def no_info() -> Info:
+    return Info(jnp.int32(0), jnp.int32(0), jnp.int32(0))
+
+
+def commit(setup: Setup, state: State, goal: Goal, population: Int, log: Log) -> tuple[State, Info]:
+    """Lets up to `population` walkers arrive. It stops early at the goal, when room runs out, or at a new reach."""
+    logged_reach = state.reach
+
+    def goes_on(carry: tuple[State, Info]) -> Bool[Array, ""]:
+        state, info = carry
+        return (info.arrivals < population) & (state.reach == logged_reach) & can_grow(state, goal)
+
+    def next_arrival(carry: tuple[State, Info]) -> tuple[State, Info]:
+        state, info = carry
+        valid = revalidate(setup, state, log, info.arrivals)
+
+        def replay(walker: Walker) -> Walker:
+            return finish(setup, state, walker_key(setup.key, join_words(state.arrivals)), walker)
+
+        walker = lax.while_loop(lambda walker: ~has_ended(walker), replay, valid)
+        info = Info(info.arrivals + 1, info.replayed + jnp.int32(~has_ended(valid)), info.draws + walker.draws)
+        return arrive(setup, state, walker), info
+
+    return lax.while_loop(goes_on, next_arrival, (state, no_info()))
+
+
+def revalidate(setup: Setup, state: State, log: Log, index: Int) -> Walker:
+    """The population's walker `index`, after the last of its legs that still holds."""
+    first_row = take(log.first_rows, index)
+
+    def check_leg(carry: tuple[Int, Array]) -> tuple[Int, Array]:
+        end_row, _ = carry
+        holds = still_holds(state.field, leg_readings(log, end_row))
+        more = (take(log.ends.status, end_row) < STUCK) & (end_row + LANES < log.legs * LANES)
+        return end_row + LANES * jnp.int32(holds), holds & more
+
+    next_row, _ = lax.while_loop(lambda carry: carry[1], check_leg, (first_row, index < log.started))
+    return choose(next_row > first_row, row(log.ends, jnp.maximum(next_row - LANES, 0)), new_walker(setup))
+
+
+def arrive(setup: Setup, state: State, walker: Walker) -> State:
+    """Counts a walker that has ended, and freezes its site unless the model discards it."""
+    x, y, freezes = walker.x, walker.y, walker.status == STUCK
+    if setup.physics.hits is not None:
+        field, count = add_hits(state.field, x, y, jnp.int32(freezes))
+        state, freezes = state._replace(field=field), freezes & (count == setup.physics.hits)
+    state = when(freezes, lambda state: add_site(setup.physics, list_site(state, x, y), x, y), state)
+    return state._replace(arrivals=split_words(join_words(state.arrivals) + 1))

@@ -1,0 +1,106 @@
+"""What XLA needs to run a long sequential loop fast, kept here so that the rest reads as plain JAX.
+
+docs/architecture.md gives the reasons.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+CPU_COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+
+
+def take(array: Array, index: Any) -> Array:
+    """`array[index]` for indices known to be in bounds."""
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def window(array: Array, start: Array, length: int) -> Array:
+    """`array[start : start + length]`. Consecutive words vectorise; a window of a 2-D array does not."""
+    return lax.dynamic_slice(array, (start,), (length,), allow_negative_indices=False)
+
+
+def put_window(array: Array, start: Any, values: Array) -> Array:
+    """Overwrites the rows from `start` on, without the scatter that a single kernel cannot hold."""
+    corner = [jnp.int32(start)] + [jnp.int32(0)] * (array.ndim - 1)
+    return lax.dynamic_update_slice(array, values, corner, allow_negative_indices=False)
+
+
+def row(tree: T, index: Any) -> T:
+    """One row of every array in a tree."""
+    return jax.tree.map(lambda array: take(array, index), tree)
+
+
+def put_row(tree: T, index: Any, values: T) -> T:
+    """Overwrites one row of every array in a tree."""
+    return jax.tree.map(lambda array, value: put_window(array, index, value[None]), tree, values)
+
+
+def choose(condition: Array, if_true: T, if_false: T) -> T:
+    """`jnp.where` over a tree."""
+    return jax.tree.map(functools.partial(jnp.where, condition), if_true, if_false)
+
+
+def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
+    """`lax.fori_loop` from 0 with a 32-bit index, whatever the 64-bit mode."""
+    return lax.while_loop(lambda c: c[0] < count, lambda c: (c[0] + 1, body(*c)), (jnp.int32(0), carry))[1]
+
+
+def when(condition: Array, update: Callable[[T], T], carry: T) -> T:
+    """Updates `carry` if `condition` holds. A loop writes in place where `lax.cond` would copy a large array."""
+    return repeat(jnp.int32(condition), lambda _, carry: update(carry), carry)
+
+
+def multiply_high(a: Array, b: Array) -> Array:
+    """The high half of the 128-bit product of two int64."""
+    return lax.platform_dependent(a, b, cpu=lax.mulhi, default=multiply_high_by_limbs)
+
+
+def multiply_high_by_limbs(a: Array, b: Array) -> Array:
+    """The same from 32-bit limbs, for devices with no 128-bit product."""
+    low = 0xFFFFFFFF
+    a_high, a_low, b_high, b_low = a >> 32, a & low, b >> 32, b & low
+    first = a_high * b_low + ((a_low * b_low >> 32) & low)
+    second = a_low * b_high + (first & low)
+    return a_high * b_high + (first >> 32) + (second >> 32)
+
+
+def with_64_bits(function: Function) -> Function:
+    """Lets `function` use 64-bit integers without touching the caller's setting."""
+
+    @functools.wraps(function)
+    def scoped(*args: Any, **kwargs: Any) -> Any:
+        with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return scoped  # type: ignore[return-value]
+
+
+def one_kernel(function: Function) -> Function:
+    """Has the CPU back end compile `function`, loops and all, into one kernel and not one an operation.
+
+    The request is experimental in JAX. Without it, or with JAXDLA_ONE_KERNEL=0, growth is slower and gives the same
+    sites.
+    """
+    try:
+        from jax.experimental.scheduling_groups import xla_metadata_call
+    except ImportError:
+        return function
+    if os.environ.get("JAXDLA_ONE_KERNEL") == "0":
+        return function
+    traced_once = jax.jit(function, inline=True)
+    kernel = xla_metadata_call(traced_once, xla_cpu_small_call="true", inlineable="false")
+
+    @functools.wraps(function)
+    def by_platform(*args: Any) -> Any:
+        return lax.platform_dependent(*args, cpu=kernel, default=traced_once)
+
+    return by_platform  # type: ignore[return-value]

@@ -1,0 +1,118 @@
+"""How large a field a cluster needs, and enlarging one that turns out too small. None of it changes the cluster."""
+
+import ctypes
+import math
+import mmap
+import sys
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdla.engine import field as layout
+from jaxdla.engine.field import Field
+from jaxdla.engine.levels import LEVELS
+from jaxdla.engine.marking import COUNT_WORDS, MAX_WORDS_PER_SITE
+from jaxdla.engine.state import State
+from jaxdla.errors import InputError
+from jaxdla.model.limits import MAX_EXTENT, MAX_MASS, format_bytes, require_memory
+from jaxdla.model.rules import parse_rule
+from jaxdla.model.settings import Model
+
+MIN_WORDS = 1 << 21  # Every pool size is a compilation, and this one serves up to a million particles.
+WORDS_PER_SITE = {parse_rule(4): 1.3}  # Measured, with a margin.
+MOST_WORDS_PER_SITE = 2.5  # For the other rules, whose clusters are sparser.
+# Rule-4 clusters reach about EXTENT_FACTOR * mass**EXTENT_EXPONENT from their centre.
+EXTENT_FACTOR, EXTENT_EXPONENT = 0.6, 0.62
+ROOT_SLACK = 4  # The root is small, and one-sided rules reach much farther.
+HUGE_PAGE_BYTES = 1 << 21
+
+
+class Capacity(NamedTuple):
+    words: int
+    root_radius: int
+
+
+def start_extent(model: Model) -> int:
+    """A bound on how far the start's marked sites lie from the centre."""
+    return int(max(*(model.start.max(axis=0) - model.centre), *(model.centre - model.start.min(axis=0)))) + 1
+
+
+def plan(model: Model, particles: int | None, extent: int) -> Capacity:
+    """Room for growing to that mass or extent, whichever comes first."""
+    near = start_extent(model)
+    to_edge = (max(extent, near) / EXTENT_FACTOR) ** (1 / EXTENT_EXPONENT) + len(model.start)
+    mass = min(particles or MAX_MASS, to_edge if particles else to_edge / model.hits)
+    far = near + ROOT_SLACK * EXTENT_FACTOR * (max(mass - len(model.start), 0) * model.hits) ** EXTENT_EXPONENT
+    radius = root_radius_for(max(near, min(extent, int(far))))
+    words = mass * WORDS_PER_SITE.get(model.rule, MOST_WORDS_PER_SITE)
+    if model.hits > 1:
+        words *= 1 + COUNT_WORDS / layout.TILE_WORDS
+    return Capacity(_pool_size(words + layout.root_words(radius) + 2 * MAX_WORDS_PER_SITE), radius)
+
+
+def root_radius_for(extent: int) -> int:
+    return 1 + max(0, math.ceil((min(extent, MAX_EXTENT) - layout.covered_extent(1)) / layout.PAGE_CELLS))
+
+
+def check_memory(words: int) -> None:
+    require_memory(4 * words, "The cluster's field")
+
+
+def zero_pool(words: int, device: jax.Device) -> jax.Array:
+    """A pool of zeros, on huge pages where Linux offers them: a walker's reads are scattered all over it."""
+    check_memory(words)
+    with jax.default_device(device):
+        pool = jax.lax.empty((words,), jnp.uint32)
+    if device.platform == "cpu" and sys.platform == "linux" and pool.nbytes >= 2 * HUGE_PAGE_BYTES:
+        first = -(-pool.unsafe_buffer_pointer() // mmap.PAGESIZE) * mmap.PAGESIZE
+        length = (pool.nbytes // mmap.PAGESIZE - 1) * mmap.PAGESIZE
+        ctypes.CDLL(None).madvise(ctypes.c_void_p(first), ctypes.c_size_t(length), mmap.MADV_HUGEPAGE)  # Only a hint.
+    return _clear(pool)
+
+
+def make_room(state: State, extent: int = 0) -> State:
+    """The state, on a larger pool or root if one more site, or one as far out as `extent`, might not fit."""
+    old = state.field
+    used, old_radius, extent = int(old.used), int(old.root_radius), max(extent, int(state.extent))
+    radius = old_radius if extent <= layout.covered_extent(old_radius) else root_radius_for(2 * extent)
+    needed = used + layout.root_words(radius) + MAX_WORDS_PER_SITE
+    if radius == old_radius and needed <= len(old.pool):
+        return state
+    if needed > layout.MAX_WORDS:
+        raise InputError(
+            f"The cluster's field has reached its limit of {format_bytes(4 * layout.MAX_WORDS)} at a mass of "
+            f"{int(state.mass):,}; ask for fewer particles, or a less scattered start."
+        )
+    words = len(old.pool) if needed <= len(old.pool) else _pool_size(1.5 * needed)
+    pool = _move(zero_pool(words, old.pool.device), old.pool, old.used, _widen_root(old, radius))
+    return state._replace(field=Field(pool, old.used, jax.device_put(np.int32(radius), old.pool.device)))
+
+
+def root_of(field: Field, level: int) -> np.ndarray:
+    """A level's page pointers on the host, by y and then x."""
+    radius, before = layout.root_layout(int(field.root_radius), level)
+    side = 2 * radius + 1
+    return np.asarray(field.pool)[::-1][before : before + side**2].reshape(side, side)
+
+
+def _widen_root(field: Field, root_radius: int) -> np.ndarray:
+    roots = [root_of(field, level) for level in range(LEVELS)]
+    wider = [np.pad(root, layout.root_layout(root_radius, k)[0] - len(root) // 2) for k, root in enumerate(roots)]
+    return np.concatenate([root.ravel() for root in wider])[::-1]
+
+
+def _pool_size(words: float) -> int:
+    """Rounded up to three significant bits, so that similar runs share a compilation."""
+    step = 1 << max(int(words).bit_length() - 3, 0)
+    return min(max(math.ceil(words / step) * step, MIN_WORDS), layout.MAX_WORDS)
+
+
+_clear = jax.jit(jnp.zeros_like, donate_argnums=0, keep_unused=True)
+
+
+@jax.jit(donate_argnums=0)
+def _move(pool: jax.Array, old: jax.Array, used: jax.Array, root: jax.Array) -> jax.Array:
+    allocated = jnp.where(jnp.arange(len(old), dtype=jnp.int32) < used, old, 0)
+    return pool.at[: len(old)].set(allocated).at[len(pool) - len(root) :].set(root)

@@ -1,0 +1,22 @@
+import os
+
+import jax
+import pytest
+from hypothesis import settings
+
+from jaxdla.runs.compilation import enable_cache
+
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def shared_compilations(tmp_path_factory):
+    """Compiles each program once for all the tests' processes, and keeps out of the user's own cache."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(base / "compiled"))
+    jax.config.update("jax_compilation_cache_dir", folder)
+    enable_cache()
