@@ -1,0 +1,55 @@
+"""The budget works from the tables alone. These tests hold the engine to what it assumes."""
+
+import bisect
+import random
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxdla.engine import moves
+from jaxdla.model.limits import MAX_EXTENT
+from jaxdla.tables import accuracy, budget, layout
+from jaxdla.tables.decode import evaluate_curve, line_distance
+from jaxdla.tables.load import load_tables
+from jaxdla.theory.fixed import precise
+
+
+@pytest.fixture
+def curves():
+    with jax.enable_x64(True):
+        yield jnp.asarray(load_tables().curves)
+
+
+def test_the_budget_covers_every_reach():
+    with jax.enable_x64(True):
+        widest = moves.widen_reach(jnp.int32(moves.FIRST_REACH), jnp.int32(MAX_EXTENT), jnp.int32(MAX_EXTENT))
+    assert budget.SMALLEST_REACH <= moves.FIRST_REACH < int(widest) <= budget.LARGEST_REACH
+
+
+@pytest.mark.parametrize("reach", [budget.SMALLEST_REACH, 5_000, budget.LARGEST_REACH])
+def test_a_launch_changes_site_within_the_budgets_displacement_of_a_half_integer(curves, reach):
+    launch, generator = jax.jit(moves.launch), random.Random(1)
+    allowed = accuracy.launch_displacement(accuracy.sine_error(load_tables().curves), reach)
+    for _ in range(10):
+        angular = generator.randrange(1 << 63, 1 << 64) & ~3
+
+        def x(pair, angular=angular):
+            return int(launch(curves, np.int32(reach), np.uint64(2 * pair), np.uint64(angular))[0])
+
+        site = x(generator.randrange(1 << 61, 1 << 62))
+        first_below = bisect.bisect(range((1 << 63) - 1), False, key=lambda pair, site=site: x(pair) < site)
+        for pair, side in ((first_below - 1, 1), (first_below, -1)):
+            depth = precise.ldexp(evaluate_curve(load_tables().curves, layout.KAISER_CURVE, 2 * pair)[0], -62)
+            exact = (reach + 66 - 32 * depth) * precise.sinpi(precise.ldexp(angular, -65))
+            assert side * (exact - (site - 0.5)) > -allowed
+
+
+@pytest.mark.parametrize("level", [6, 17, 30, 38])
+def test_a_line_step_is_the_one_that_quadrature_checks(curves, level):
+    step, generator = jax.jit(moves.walk_to_line), random.Random(level)
+    for _ in range(50):
+        bits = generator.getrandbits(64)
+        x, y, _ = step(curves, np.int32(1000), np.int64(0), np.int64(1000 + 2**level), np.uint64(bits))
+        assert (abs(int(x)), int(y)) == (line_distance(load_tables().curves, level, bits), 1000)
