@@ -7,6 +7,7 @@ import collections
 import difflib
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from jaxdla.experiments.flag_types import PathParser, read_path
 from jaxdla.experiments.flagfiles import FLAG, Word, flag_name, read_flagfile
 
 _HELP_NAMES = ("help", "h", "?", "helpshort", "helpfull")
+_CURLY_QUOTED = re.compile("^[\u201c\u2018](.*)[\u201d\u2019]$")  # A shell takes off only straight quotes.
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
@@ -64,7 +66,9 @@ class _Parser:
                 continue
             name, value = flag
             self._check_name(word, name)
-            value = self._value(word, name, value, queue)
+            value = _CURLY_QUOTED.sub(r"\1", self._value(word, name, value, queue))
+            if not value.strip():
+                raise word.error(f"--{name} needs a value, as in --{name}=VALUE.")
             if name == "flagfile":
                 positional += self._include(word, value, inside)
             else:
@@ -93,7 +97,7 @@ class _Parser:
         raise word.error(f"unknown flag --{name}; {advice}")
 
     def _value(self, word: Word, name: str, attached: str | None, queue: collections.deque[Word]) -> str:
-        """The attached value, or else the one that follows, which is taken off the queue."""
+        """The attached value, or else the one that follows, which is taken off the queue. Empty if there is none."""
         if attached is None and queue and queue[0].text.startswith("="):  # --name = value
             attached = queue.popleft().text[1:] or None
         if attached is not None:
@@ -101,14 +105,12 @@ class _Parser:
         if name in self.negations or (name != "flagfile" and self.flags[name].boolean):
             return queue.popleft().text if queue and queue[0].text.lower() in _TRUTH else "true"
         if not queue or queue[0].text == "--" or self._split(queue[0].text):
-            raise word.error(f"--{name} needs a value, as in --{name}=VALUE.")
+            return ""
         return queue.popleft().text
 
     def _set(self, word: Word, name: str, text: str) -> None:
         negated = name not in self.flags
         flag = self.flags[self.negations[name] if negated else name]
-        if not text.strip():
-            raise word.error(f"--{name} needs a value, as in --{name}=VALUE.")
         try:
             if flag.boolean:
                 if text.lower() not in _TRUTH:
@@ -124,15 +126,16 @@ class _Parser:
         flag.using_default_value = False
 
     def _include(self, word: Word, text: str, inside: tuple[Path, ...]) -> list[str]:
-        if not text.strip():
-            raise word.error("--flagfile needs a value, as in --flagfile=VALUE.")
         try:
             path = Path(_locate(text, word.flagfile, must_exist=True))
         except InputError as error:
             raise word.error(f"--flagfile={text}: {error}") from None
         if any(path.samefile(outer) for outer in inside):
             raise word.error(f"the flagfiles include each other without end: {' -> '.join(map(str, (*inside, path)))}.")
-        return self.read(read_flagfile(path, self.names), (*inside, path))
+        words = read_flagfile(path, self.names)
+        if not words:
+            warnings.warn(f"{path} holds no flags.", stacklevel=1)
+        return self.read(words, (*inside, path))
 
 
 def _locate(text: str, flagfile: Path | None, must_exist: bool) -> str:
@@ -144,11 +147,23 @@ def _locate(text: str, flagfile: Path | None, must_exist: bool) -> str:
     path = read_path(text)
     if not must_exist or "://" in path:
         return path
-    places = dict.fromkeys([path, os.path.join(flagfile.parent, path)] if flagfile else [path])
-    found = [place for place in places if os.path.exists(place)]
+    places = [path, os.path.join(flagfile.parent, path)] if flagfile else [path]
+    found = [existing for place in places if (existing := _existing(place))]
     if not found:
         where = "" if os.path.isabs(path) else f" in {os.getcwd()}" + (f" or beside {flagfile}" if flagfile else "")
         raise InputError(f"there is no such file{where}.")
     if not os.path.samefile(found[0], found[-1]):
         warnings.warn(f"{flagfile} names {path}: using the one in the working folder, not {found[-1]}.", stacklevel=1)
     return found[0]
+
+
+def _existing(path: str) -> str | None:
+    """The path, or the one file whose name looks the same: macOS puts narrow spaces and split accents in names."""
+    if os.path.exists(path):
+        return path
+    folder, name = os.path.split(unicodedata.normalize("NFKC", path))
+    try:
+        alike = [other for other in os.listdir(folder or os.curdir) if unicodedata.normalize("NFKC", other) == name]
+    except OSError:
+        return None
+    return os.path.join(folder, alike[0]) if len(alike) == 1 else None

@@ -106,9 +106,11 @@ class _Line:
         return flag if not self.pasted and (_SEPARATOR.match(after) or is_known) else None
 
     def _starts_next_flag(self, position: int) -> bool:
-        """Stricter than `_flag_at`, so that the folder in `--out=big seed` keeps its second word."""
+        """Stricter than `_flag_at`, so that folders such as `big seed` and `run p=0.5` keep their second word."""
         flag = self._flag_at(position)
-        return flag is not None and bool(flag["dashes"] or _SEPARATOR.match(self.rest, flag.end()))
+        if flag is None or flag["dashes"]:
+            return flag is not None
+        return flag_name(flag["name"]) in self.names and bool(_SEPARATOR.match(self.rest, flag.end()))
 
     def _value(self) -> str:
         if quoted := _QUOTED.match(self.rest):

@@ -13,7 +13,6 @@ from jaxdla.model.starts import Sites, check_start, check_start_size
 from jaxdla.model.text_files import reading
 
 _RUN_SITES = "sites.npy"
-_PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".heic", ".svg", ".eps", ".psd")
 
 
 def read_start(path: str | os.PathLike[str]) -> Sites:
@@ -39,11 +38,7 @@ def _read(path: Path) -> np.ndarray:
         raise InputError(f"{path} has no sites: it is empty.")
     if head == np.lib.format.MAGIC_PREFIX:
         return _read_array(path)
-    if is_picture(path):
-        return read_picture(path)
-    if path.suffix.lower() in _PICTURE_SUFFIXES:
-        raise InputError(f"{path} is a damaged or unsupported picture; save it again as PNG.")
-    return read_table(path)
+    return read_picture(path) if is_picture(path) else read_table(path)
 
 
 def _read_array(path: Path) -> np.ndarray:

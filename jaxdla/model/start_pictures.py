@@ -14,19 +14,19 @@ from jaxdla.model.starts import Sites, check_start_size
 
 # Formats that Pillow decodes by itself. EPS is left out because it would run Ghostscript.
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM", "AVIF", "JPEG2000", "ICO", "TGA", "PCX", "QOI", "XBM")
+_PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".heic", ".svg", ".eps", ".psd")
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 _BYTES_PER_PIXEL = 12  # The decoded picture, its upright copy, and grey values with opacity.
 _MIDDLE = 128  # Of the 256 levels of grey or opacity.
 
 
 def is_picture(path: Path) -> bool:
-    """Whether the file's contents, whatever its name, are those of a picture."""
+    """Whether the file is a picture, or is named as one and so deserves to be refused as one."""
     try:
-        with _open(path):
-            return True
-    except Image.UnidentifiedImageError:
-        return False
-    except (OSError, ValueError):  # Text may begin like a picture: "P1 x y".
-        return path.suffix.lower() in Image.registered_extensions()
+        with _open(path) as picture:  # A table may begin like the plainest of formats: "P1 5 4".
+            return picture.format != "PPM" or path.suffix.lower() not in _TABLE_SUFFIXES
+    except (OSError, ValueError):
+        return path.suffix.lower() in _PICTURE_SUFFIXES
 
 
 def read_picture(path: Path) -> Sites:
@@ -39,8 +39,10 @@ def read_picture(path: Path) -> Sites:
             is_site = _dark_and_opaque(ImageOps.exif_transpose(picture))[::-1]
     except InputError:
         raise
+    except Image.UnidentifiedImageError:
+        raise InputError(f"{path} is a damaged or unsupported picture; save it again as PNG.") from None
     except (OSError, ValueError, SyntaxError, EOFError) as error:  # Pillow's decoders raise all of these.
-        raise InputError(f"{path} is a damaged or unsupported picture ({error}); save it again as PNG.") from None
+        raise InputError(f"{path} is a damaged picture ({error}); save it again as PNG.") from None
     count = int(np.count_nonzero(is_site))
     if count == 0:
         raise InputError(f"{path} has no sites: no pixel is dark and opaque; draw the start in black on white.")
@@ -56,10 +58,12 @@ def read_picture(path: Path) -> Sites:
 @contextlib.contextmanager
 def _open(path: Path) -> Iterator[Image.Image]:
     Image.init()
+    formats = [name for name in _FORMATS if name in Image.OPEN]
     # Pillow's own limit on size is lower than the stated one, and can be lifted only through this global.
     pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        with Image.open(path, formats=[name for name in _FORMATS if name in Image.OPEN]) as picture:
+        # Given a name, Pillow would map the file, and then it garbles a TIFF that is to be turned.
+        with path.open("rb") as file, Image.open(file, formats=formats) as picture:
             yield picture
     finally:
         Image.MAX_IMAGE_PIXELS = pillow_limit

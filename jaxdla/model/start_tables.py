@@ -6,6 +6,7 @@ spellings and can name the line at fault.
 
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,11 +22,13 @@ from jaxdla.model.text_files import read_text
 _BLOCK_CHARACTERS = 2**18  # Small enough that one odd row costs little.
 _SAMPLE_ROWS = 500  # The layout is worked out from so many, a title included.
 _BYTES_PER_ROW = 16  # The blocks of sites, and their concatenation.
-# Quoted text is matched first, to keep it. A header may begin with a column called #, and a cell with a colour.
+# A # that begins no comment: a spreadsheet's error, a colour, or the name of an index column.
+_NOT_COMMENT = r'(?:N/A|[A-Z][A-Z/0]+[!?]|[0-9a-fA-F]{6}|#{2,}(?=[,;\t]\S))(?:[,;\t]|$)|[,;|][ "]*[^\W\d]'
+# Quoted text is matched first, to keep it.
 _COMMENT = re.compile(
-    r'("[^"\n]*")|^[ \t]*(?:#(?![,;\t|][ \t"]*[^\W\d])|%|//).*|(?:(?<=\d)|[ \t])(?:#(?![0-9a-fA-F]{6}\b)|//|%[ \t]).*',
-    re.MULTILINE,
+    rf'("[^"\n]*")|^[ \t]*(?:%|//).*|(?:^|(?<=[\d \t]))(?:#(?!{_NOT_COMMENT})|//|%[ \t]).*', re.MULTILINE
 )
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")  # Spreadsheets add such rows at the end.
 _QUOTED_COMMENT = re.compile(r'^"#[^"\n]+"[,;\t]*$', re.MULTILINE)  # As a spreadsheet saves a comment.
 
 
@@ -78,7 +81,8 @@ def _sample(text: str) -> tuple[list[Row], list[Row]]:
 def _read_plain(lines: list[str], layout: Layout) -> Sites | None:
     """The sites, if every row is regular and every coordinate is good."""
     block = "\n".join(lines)
-    if not block.strip() or max(layout.columns) >= layout.width:
+    lowered = block.lower()
+    if not block.strip() or max(layout.columns) >= layout.width or any(word in lowered for word in _SUMMARIES):
         return None
     if layout.decimal_mark == ",":
         if "." in block or layout.separator == ",":
@@ -87,6 +91,8 @@ def _read_plain(lines: list[str], layout: Layout) -> Sites | None:
     # Until the decimal mark is known, 1.000 is not plain, so only integers are.
     number_type = np.float64 if layout.decimal_mark else np.int64
     fields = [(str(column), number_type if column in layout.columns else "U1") for column in range(layout.width)]
+    if layout.has_index:
+        fields[0] = ("0", np.float64)
     separator = None if layout.separator == WHITESPACE else layout.separator
     try:
         table = np.loadtxt(io.StringIO(block), fields, comments=None, delimiter=separator, quotechar='"', ndmin=1)
@@ -104,6 +110,9 @@ def _read_cells(path: Path, lines: list[str], first_number: int, layout: Layout)
         cells = split_cells(line, layout.separator)
         if not cells or cells == layout.header:  # Tables joined end to end repeat their header.
             continue
+        if (label := next(filter(None, cells)).lower().rstrip(":")) in _SUMMARIES:
+            warnings.warn(f"{path}, line {number}: left out the row marked {label!r}.", stacklevel=1)
+            continue
         try:
             sites.append(_site(cells, layout))
         except InputError as error:
@@ -114,8 +123,12 @@ def _read_cells(path: Path, lines: list[str], first_number: int, layout: Layout)
 def _site(cells: list[str], layout: Layout) -> list[int]:
     # With only spaces between them, a missing cell shifts the rest.
     if any(cells[layout.width :]) or (layout.separator == WHITESPACE and len(cells) < layout.width):
-        cause = "a cell is empty" if len(cells) < layout.width else "is a separator inside a number?"
+        cause = "a cell is empty." if len(cells) < layout.width else "is a separator inside a number?"
         raise InputError(f"the row has {len(cells)} cells where the others have {layout.width}: {cause}")
+    if layout.has_index and cells[0].isalpha():
+        raise InputError(
+            f"the row begins with {cells[0]!r} where the others have a number; delete it if it is no site."
+        )
     site = []
     for axis, column in zip("xy", layout.columns, strict=True):
         cell = cells[column] if column < len(cells) else ""

@@ -15,9 +15,12 @@ from jaxdla.model.numerals import AmbiguousNumberError, parse_number
 WHITESPACE = " "
 # The first wins a tie: in 3,0;4,0 the commas would also part two numbers.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
-_RULED_LINE = re.compile(r"[\s|+:,;]*[-=_]{3}[-=_\s|+:,;]*")
+_RULED_LINE = re.compile(r"[\s|+:,;]*[-=_]{3}[-=_\s|+:,;]*|```\w*\s*")
 _BRACKETED_ROW = re.compile(r"\s*[(\[{]+([^()\[\]{}]*)[)\]}]+,?\s*|\s*[\[\]]\s*")
 _UNITS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
+_UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|px|pixels?|sites?|cells?|(lattice )?units?|int\d*|integer", re.IGNORECASE)
+_MISSING_VALUE = re.compile(r"nan|n/?a|null|none|-?inf|#.+", re.IGNORECASE)
+_PANDAS_HEADER = ["", "0", "1"]  # Of an array with no column names, after its index.
 _COMMENT_LEAD = re.compile(r"^\s*(#|%|//)+\s*((columns?|fields?)\s*[:=]?)?", re.IGNORECASE)
 
 
@@ -37,6 +40,7 @@ class Layout:
     width: int  # Cells a row.
     columns: tuple[int, int]  # Of x and of y.
     header: list[str]  # Empty if there is none.
+    has_index: bool  # Whether the first column holds numbers that are neither x nor y.
     decimal_mark: str  # Empty if the table does not show it.
 
 
@@ -67,26 +71,25 @@ def find_layout(path: Path, rows: list[Row], comments: list[Row]) -> Layout:
     width = collections.Counter(map(len, data.values())).most_common(1)[0][0]
     top = min(data)
 
-    above = sorted((row for row in (*comments, *rows) if row.number <= top), key=lambda row: (row in rows, row.number))
-    for row in reversed(above):
-        columns = _named_columns(path, row, separator, width, in_comment=row not in rows)
-        if columns:
+    for row in reversed([row for row in rows if row.number <= top]):
+        if columns := _named_columns(path, row, separator, width):
             header, first_line = table.get(row.number, []), row.number + 1
-            if row.number + 1 < top and not _has_numbers(table.get(row.number + 1, []), columns):
-                first_line += 1  # A row of units.
-            if row not in rows:
-                first_line = _first_data_line(table, width, top)
-            width = max(width, len(header)) if separator != WHITESPACE else width
+            if _is_units(table.get(first_line, []), columns):
+                first_line += 1
+            if separator != WHITESPACE:
+                width = max(width, len(header))
             break
     else:
         header, first_line = [], _first_data_line(table, width, top)
-        if table[top] == ["", "0", "1"]:  # The header that pandas gives an array.
-            first_line, columns = top + 1, (1, 2)
-        else:
+        columns = _columns_in_comments(path, [row for row in comments if row.number < top], separator, width)
+        if table[first_line] == _PANDAS_HEADER and numeric == (0, 1, 2):
+            first_line, columns = first_line + 1, (1, 2)
+        if columns is None:
             columns = _unnamed_columns(path, top, list(data.values()), numeric)
             _check_other_names(path, table, first_line, width, columns)
     coordinates = [cells[column] for cells in data.values() for column in columns if column < len(cells)]
-    return Layout(separator, first_line, width, columns, header, _decimal_mark(coordinates, separator))
+    has_index = numeric[0] == 0 and 0 not in columns
+    return Layout(separator, first_line, width, columns, header, has_index, _decimal_mark(coordinates, separator))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -102,8 +105,8 @@ def _numeric_columns(cells: list[str]) -> tuple[int, ...]:
     return tuple(column for column, cell in enumerate(cells) if _is_number(cell))
 
 
-def _has_numbers(cells: list[str], columns: tuple[int, int]) -> bool:
-    return not cells or any(re.search(r"\d", cell) for cell in cells) or not all(cells[c : c + 1] for c in columns)
+def _is_units(cells: list[str], columns: tuple[int, int]) -> bool:
+    return all(column < len(cells) and _UNIT_CELL.fullmatch(cells[column]) for column in columns)
 
 
 def _usual_numeric_columns(table: list[list[str]]) -> tuple[int, ...]:
@@ -133,30 +136,44 @@ def _no_sites(path: Path, rows: list[Row]) -> InputError:
 def _first_data_line(table: dict[int, list[str]], width: int, top: int) -> int:
     """Where the title ends. A line that may be a faulty site counts as one, so that it is reported and not dropped."""
     for number, cells in table.items():
-        if number == top or (len(cells) <= width and _numeric_columns(cells)):
+        if number == top or (len(cells) <= width and any(_is_number(c) or _MISSING_VALUE.fullmatch(c) for c in cells)):
             return number
     return top
 
 
-def _named_columns(path: Path, row: Row, separator: str, width: int, in_comment: bool) -> tuple[int, int] | None:
-    """The columns of x and y, if this row names them: x, X (px), x_pos, posX and x0 all name x."""
-    text = _UNITS.sub("", row.text) if not _BRACKETED_ROW.fullmatch(row.text) else row.text
-    text = _COMMENT_LEAD.sub("", text) if in_comment else text
-    for names in (split_cells(text, separator), re.findall(r"[^\s,;|]+", text)):
-        # R and pandas leave out the name of the index column.
-        missing = max(0, width - len(names))
-        if in_comment and len(names) != width:
-            continue
-        words = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()) for name in names]
-        x, y = (_columns_called(axis, words) for axis in "xy")
-        if not x or not y or x == y or (separator == WHITESPACE and len(names) > width):
-            continue
-        if len(x) > 1 or len(y) > 1:
-            raise InputError(f"{path}, line {row.number}: several columns could be x and y; keep one of each.")
-        if names[-1] and missing == 1 and not in_comment and separator in (WHITESPACE, "\t"):
-            return x[0] + 1, y[0] + 1
-        return x[0], y[0]
+def _named_columns(path: Path, row: Row, separator: str, width: int) -> tuple[int, int] | None:
+    """The columns of x and y, if this row is a header that names them."""
+    names = split_cells(_without_units(row.text), separator)
+    if separator == WHITESPACE and len(names) > width:
+        return None
+    if separator in (WHITESPACE, "\t") and len(names) == width - 1 and names and names[0]:
+        names = ["", *names]  # R and pandas leave out the name of the index column.
+    return _find_x_and_y(path, row, names)
+
+
+def _columns_in_comments(path: Path, comments: list[Row], separator: str, width: int) -> tuple[int, int] | None:
+    """The same for the last comment that has one name for each column, however it separates them."""
+    for row in reversed(comments):
+        text = _without_units(_COMMENT_LEAD.sub("", row.text))
+        for names in (split_cells(text, separator), re.findall(r"[^\s,;|]+", text)):
+            if len(names) == width and (columns := _find_x_and_y(path, row, names)):
+                return columns
     return None
+
+
+def _without_units(header: str) -> str:
+    return header if _BRACKETED_ROW.fullmatch(header) else _UNITS.sub("", header)
+
+
+def _find_x_and_y(path: Path, row: Row, names: list[str]) -> tuple[int, int] | None:
+    """x, X, x_pos, posX and x0 all name x."""
+    words = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()) for name in names]
+    x, y = (_columns_called(axis, words) for axis in "xy")
+    if not x or not y or x == y:
+        return None
+    if len(x) > 1 or len(y) > 1:
+        raise InputError(f"{path}, line {row.number}: several columns could be x and y; keep one of each.")
+    return x[0], y[0]
 
 
 def _columns_called(axis: str, names: list[list[str]]) -> list[int]:
