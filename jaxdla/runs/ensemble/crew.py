@@ -1,0 +1,80 @@
+"""This process's workers, each on a thread of its own. Compiled calls release the GIL."""
+
+import contextlib
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent import futures
+
+from jaxdla.model.limits import available_memory, require_memory
+from jaxdla.runs.compilation import sequential_device
+from jaxdla.runs.ensemble.serial import SerialWorker
+from jaxdla.runs.ensemble.task import SITE_BYTES, Backlog, Members, Sapling, Task, Worker
+
+TICK_SECONDS = 0.25
+MEMORY_SHARE = 0.5  # Of what is at hand. Fields may have to be enlarged, and finished clusters wait to be saved.
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Crew:
+    """Works through a backlog, and calls `deliver` with finished clusters, in any order and from any thread."""
+
+    def __init__(self, task: Task, backlog: Backlog, engine: str | None, deliver: Callable[[Members], None]) -> None:
+        self._backlog, self._deliver = backlog, deliver
+        self._workers = _serial_workers(task, backlog)
+
+    @property
+    def grown(self) -> int:
+        """The sites that have frozen on unfinished clusters."""
+        return sum(worker.grown for worker in self._workers)
+
+    def saplings(self) -> dict[int, Sapling]:
+        """The unfinished clusters that have begun to grow. The crew must be at rest."""
+        return self._backlog.saplings | {i: each for worker in self._workers for i, each in worker.saplings().items()}
+
+    def finish(self) -> None:
+        with self.working() as wait:
+            while not wait():
+                pass
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[Callable[[], bool]]:
+        """Has the workers work until the block ends, and gives it a function that waits a moment for them.
+
+        That function says whether all is done, and raises any worker's error.
+        """
+        rest = threading.Event()
+
+        def work(worker: Worker) -> None:
+            while not rest.is_set() and (finished := worker.advance()) is not None:
+                for members in finished:
+                    self._deliver(members)
+                    for index in self._backlog.saplings and members.indices:
+                        self._backlog.saplings.pop(index, None)
+
+        def wait() -> bool:
+            ended, running = futures.wait(jobs, TICK_SECONDS, futures.FIRST_EXCEPTION)
+            for job in ended:
+                job.result()
+            return not running
+
+        with futures.ThreadPoolExecutor(len(self._workers), "jaxdla") as threads:
+            try:
+                jobs = [threads.submit(work, worker) for worker in self._workers]
+                yield wait
+            finally:
+                rest.set()
+        wait()
+
+
+def _serial_workers(task: Task, backlog: Backlog) -> list[Worker]:
+    each = 4 * task.request.capacity.words + SITE_BYTES * task.particles
+    require_memory(each, f"A cluster of {task.particles:,} particles, with its sites,")
+    fit = int(MEMORY_SHARE * available_memory() / each)
+    count = max(1, min(usable_cores(), backlog.total, fit, task.batch or fit))
+    share = max(1, math.ceil(backlog.total / count))
+    return [SerialWorker(task, backlog, sequential_device(), share) for _ in range(count)]
