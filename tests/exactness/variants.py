@@ -1,0 +1,103 @@
+"""Wrong engines, each the real one with a function swapped. The tests that pass the engine must reject them."""
+
+import contextlib
+import functools
+import sys
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+from jaxdla.engine import commit, field, levels, marking, walker
+from jaxdla.engine.stream import Words, threefry
+from jaxdla.engine.xla import choose, repeat
+from jaxdla.runs import compilation
+
+RIVALS = 8
+
+
+@contextlib.contextmanager
+def engine_with(*changes):
+    """Each change is (function, wrong): `wrong` replaces it throughout the engine, and gets it as first argument."""
+    engine = [module for name, module in sys.modules.items() if name.startswith("jaxdla.engine.")]
+    with pytest.MonkeyPatch.context() as patch:
+        for function, wrong in changes:
+            for module in engine:
+                if getattr(module, function.__name__, None) is function:
+                    patch.setattr(module, function.__name__, functools.partial(wrong, function))
+        # No program may cross between the right engine and a wrong one.
+        patch.setattr(compilation, "_compile", functools.cache(compilation._compile.__wrapped__))
+        jax.clear_caches()
+        try:
+            yield
+        finally:
+            jax.clear_caches()
+
+
+def _is_frozen(state, position):
+    return field.look(state.field, jnp.int32(0), position.x, position.y)[0] == levels.FROZEN
+
+
+def fastest_first():
+    """Several walkers race, and the one with the fewest steps is committed. For a population of 1."""
+
+    def race(finish, setup, state, key, start):
+        def next_rival(rival, best):
+            ended = finish(setup, state, threefry(key, Words(jnp.uint32(1), jnp.uint32(rival))), start)
+            return choose((rival == 0) | (ended.draws < best.draws), ended, best)
+
+        return repeat(RIVALS, next_rival, start)
+
+    return engine_with((walker.finish, race))
+
+
+def no_revalidation():
+    """A walker freezes where its speculative walk ended. It is dropped if that site is taken, so none appears twice."""
+
+    def arrive_if_free(arrive, setup, state, ended):
+        status = jnp.where(_is_frozen(state, ended), walker.DISCARDED, ended.status)
+        return arrive(setup, state, ended._replace(status=status))
+
+    return engine_with((field.still_holds, lambda *_: jnp.bool_(True)), (commit.arrive, arrive_if_free))
+
+
+def killing_circle():
+    """A walker found beyond twice the reach is launched again. The reach must pass the annulus's width."""
+
+    def step_or_kill(square_step, setup, state, before, *rest):
+        after, *reading = square_step(setup, state, before, *rest)
+        beyond = jnp.int64(after.x) ** 2 + jnp.int64(after.y) ** 2 > (2 * jnp.int64(state.reach)) ** 2
+        return after._replace(status=jnp.where(beyond & ~walker.has_ended(after), walker.LOST, after.status)), *reading
+
+    return engine_with((walker.square_step, step_or_kill))
+
+
+def square_too_large():
+    """Squares of half side 2 to 7 are one site too large, and so may have a marked site inside."""
+
+    def one_more(half_side, *arguments):
+        size = half_side(*arguments)
+        return size + jnp.int32((size >= 2) & (size <= 7))
+
+    return engine_with((levels.half_side, one_more))
+
+
+def blocked_step_sticks_again():
+    """A walker that tries to step onto a frozen site stays put, and gets another chance to stick."""
+
+    def step_or_stay(square_step, setup, state, before, *rest):
+        after, *reading = square_step(setup, state, before, *rest)
+        stayed = before._replace(draws=after.draws, level=jnp.int32(0))
+        return choose(_is_frozen(state, after), stayed, after), *reading
+
+    return engine_with((walker.square_step, step_or_stay))
+
+
+def one_hit_short():
+    """A site freezes one hit early."""
+
+    def count_ahead(add_hits, *arguments):
+        counted, count = add_hits(*arguments)
+        return counted, count + 1
+
+    return engine_with((marking.add_hits, count_ahead))
