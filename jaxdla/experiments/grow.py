@@ -1,0 +1,127 @@
+"""Grows a cluster in a folder. The same command resumes it, and a larger size extends it."""
+
+import time
+
+from absl import flags
+
+from jaxdla.errors import InputError
+from jaxdla.experiments import command_line
+from jaxdla.experiments.flag_types import define_count, define_parsed, define_path, define_real, define_seed
+from jaxdla.model.limits import MAX_HITS, MAX_MASS, MAX_START_EXTENT, MIN_STICKING
+from jaxdla.model.rules import parse_rule
+from jaxdla.model.settings import make_model
+from jaxdla.model.shapes import SHAPES, start_shape
+from jaxdla.model.start_files import read_start
+from jaxdla.runs.compilation import enable_cache
+from jaxdla.runs.files import as_path
+from jaxdla.runs.goal import Goal
+from jaxdla.runs.load import SITES, Run
+from jaxdla.runs.progress import say
+from jaxdla.runs.recipe import FILE, POINT, Recipe
+from jaxdla.runs.record import RECORD
+from jaxdla.runs.results import GROWTH, PICTURE
+from jaxdla.runs.signals import Stopped, StopSignals
+from jaxdla.runs.single import grow_in_folder
+
+USAGE = """
+Grows an exact diffusion-limited aggregate on the square lattice.
+
+  python -m jaxdla.experiments.grow --particles=1e6 --seed=1 --out=runs/first
+
+The same command resumes an interrupted run, and a larger --particles extends a finished one.
+"""
+DEFAULT_SEED = 1
+MAX_CLUSTER_INDEX = 2**32 - 1  # The fold-in takes one word.
+
+
+def define_flags(values: flags.FlagValues) -> None:
+    define_count("particles", None, "the final mass, the start included", values, 1, MAX_MASS)
+    define_count("lattice_size", None, "L: stop once a marked site is L/2 - 1 from the centre in x or y", values, 1)
+    define_seed("seed", None, f"0 to 2^64 - 1, decimal or hex (default: {DEFAULT_SEED})", values)
+    define_path("out", "runs/cluster", "the run's folder", values)
+    define_parsed("rule", "4", "sticky neighbours: 2, 3, 4, diagonal, 8, or a list such as E,N,SW", values, parse_rule)
+    define_real("sticking", 1.0, "the chance of ending on a sticky site", values, MIN_STICKING, 1)
+    define_count("hits", 1, "walkers that must end on a site to freeze it (noise reduction)", values, 1, MAX_HITS)
+    define_parsed("start", None, f"the start: point (the default), {', '.join(SHAPES)}", values, _read_shape)
+    define_count("start_size", None, "the radius of that shape", values, 0, MAX_START_EXTENT)
+    define_path("start_file", None, "start from a table, .npy file, picture or earlier run", values, must_exist=True)
+    define_count("cluster", None, "grow only this member of the seed's ensemble", values, 0, MAX_CLUSTER_INDEX)
+    define_count("population", None, "walkers a round; never changes the result (default: automatic)", values, 1)
+    define_real("checkpoint_every", None, "seconds between checkpoints (default: 60)", values, 0)
+
+
+def main(values: flags.FlagValues, positional: list[str]) -> int:
+    if positional:
+        raise InputError(f"unexpected argument {positional[0]!r}; write settings as --name=value, and see --help.")
+    if values.particles is None and values.lattice_size is None:
+        raise InputError("say how far to grow, with --particles (such as --particles=1e6) or --lattice_size.")
+    began = time.monotonic()
+    with StopSignals() as signals:
+        try:
+            run, worked = _grow(values, signals)
+        except Stopped as stop:
+            say(f"{stop}. Run the same command again to resume.")
+            return stop.exit_code
+    print(_summary(run, time.monotonic() - began if worked else None))
+    return 0
+
+
+def _grow(values: flags.FlagValues, signals: StopSignals) -> tuple[Run, bool]:
+
+    recipe = _recipe(values)
+    if values.seed is None:
+        say(f"No --seed was given, so the default is used: --seed={DEFAULT_SEED}.")
+    enable_cache()
+    goal = Goal(values.particles, values.lattice_size)
+    return grow_in_folder(as_path(values.out), recipe, goal, signals, values.population, values.checkpoint_every)
+
+
+def _read_shape(text: str) -> str:
+    name = text.strip().lower()
+    if name != "point" and name not in SHAPES:
+        raise InputError(f"use one of point, {', '.join(SHAPES)}; a file is given with --start_file.")
+    return name
+
+
+def _recipe(values: flags.FlagValues) -> Recipe:
+
+    shaped = values.start in SHAPES
+    if values.start is not None and values.start_file is not None:
+        raise InputError("--start and --start_file both give the start; leave one of them out.")
+    if shaped and values.start_size is None:
+        raise InputError(f"--start={values.start} needs its radius, such as --start_size=100.")
+    if not shaped and values.start_size is not None:
+        raise InputError("--start_size is the radius of a shape; add one, such as --start=ring, or leave it out.")
+    if values.start_file is not None:
+        name, start = FILE, read_start(values.start_file)
+    else:
+        name, start = (values.start, start_shape(values.start, values.start_size)) if shaped else (POINT, None)
+    model = make_model(values.rule, start, values.sticking, values.hits)
+    return Recipe(DEFAULT_SEED if values.seed is None else values.seed, model, name, values.start_size, values.cluster)
+
+
+def _summary(run: Run, seconds: float | None) -> str:
+
+    counts, settings = run.info["counts"], run.info["settings"]
+    defaults = {"seed": None, "cluster": None, "rule": None, "start": "point", "start_size": None}
+    defaults |= {"sticking": 1, "hits": 1}
+    described = ", ".join(f"{name} {settings[name]}" for name, usual in defaults.items() if settings[name] != usual)
+    cluster = f"a cluster of {counts['mass']:,} particles ({described})"
+    return "\n".join(
+        [
+            f"Nothing to do: {run.folder} already holds {cluster}."
+            if seconds is None
+            else f"Finished {cluster} in {seconds:,.1f} s.",
+            f"  {counts['arrivals']:,} walkers, {counts['marked']:,} marked sites, extent {counts['extent']:,}"
+            + " (the lattice's edge)" * counts["at_edge"],
+            f"  SHA-256  {run.info['sha256']}",
+            f"  picture  {run.folder / PICTURE}",
+            f"  sites    {run.folder / SITES}",
+            f"  table    {run.folder / GROWTH}",
+            f"  record   {run.folder / RECORD}",
+        ]
+    )
+
+
+if __name__ == "__main__":
+    command_line.run(main, define_flags, USAGE)

@@ -1,0 +1,63 @@
+"""Checks a run by growing it again from its key, or retraces one of its walkers."""
+
+from absl import flags
+
+from jaxdla.analysis.csv_files import write_table
+from jaxdla.analysis.path_picture import path_figure
+from jaxdla.errors import InputError
+from jaxdla.experiments import command_line
+from jaxdla.experiments.flag_types import define_count, define_path
+from jaxdla.runs.compilation import enable_cache
+from jaxdla.runs.files import as_path, whole_file, writing
+from jaxdla.runs.load import load
+from jaxdla.runs.replay import replay, replay_particle
+
+USAGE = """
+Grows a run again from its key, and confirms its digest or names the first stored site that differs.
+
+  python -m jaxdla.experiments.replay RUN
+  python -m jaxdla.experiments.replay RUN --particle=5000
+
+RUN is a run's folder, or its run.json.
+"""
+
+
+def define_flags(values: flags.FlagValues) -> None:
+    define_count("particle", None, "retrace only the walker that froze this row of sites.npy, counted from 0", values)
+    define_path("out", None, "the folder for that walker's table and picture (default: the run's)", values)
+    define_count("population", None, "walkers a round; never changes the result (default: automatic)", values, 1)
+
+
+def main(values: flags.FlagValues, positional: list[str]) -> int:
+    if len(positional) != 1:
+        raise InputError("name one run to replay: its folder, or its run.json.")
+    if values.out is not None and values.particle is None:
+        raise InputError("--out is for the files of --particle; replaying a whole run writes nothing.")
+
+    enable_cache()
+    if values.particle is not None:
+        _write_path(positional[0], values.particle, values.out)
+        return 0
+    outcome = replay(positional[0], population=values.population, progress=True)
+    print(outcome.message)
+    return 0 if outcome.confirmed else command_line.EXIT_FAILED
+
+
+def _write_path(where: str, particle: int, out: str | None) -> None:
+
+    run = load(where)
+    path = replay_particle(run, particle)
+    folder = run.folder if out is None else as_path(out)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    table, picture = (folder / f"particle-{particle}.{kind}" for kind in ("csv", "png"))
+    with whole_file(table, "w") as file:
+        write_table(file, {"move": path.move, "x": path.x, "y": path.y, "size": path.size})
+    story = f"Particle {particle:,} froze at ({path.x[-1]}, {path.y[-1]}) after {len(path.move) - 1:,} moves"
+    with whole_file(picture) as file:
+        path_figure(path, run.sites[:particle], run.model.centre, story).savefig(file, format="png")
+    print(f"{story}, as the run has it.\n  table    {table}\n  picture  {picture}")
+
+
+if __name__ == "__main__":
+    command_line.run(main, define_flags, USAGE)

@@ -1,0 +1,124 @@
+"""Named Orbax checkpoints that are checked when they are read. Orbax itself restores a flipped bit in silence."""
+
+import contextlib
+import hashlib
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from etils import epath
+
+from jaxdla.errors import StorageError
+from jaxdla.runs.files import digest, write_error, writing
+
+CHECKPOINTS = "checkpoints"
+_UNFINISHED_MARK = ".orbax-checkpoint-tmp"
+
+Arrays = dict[str, np.ndarray]
+
+
+class DamagedCheckpointError(StorageError):
+    def __init__(self, path: epath.Path, cause: str) -> None:
+        super().__init__(f"the checkpoint {path} is damaged ({cause})")
+        self.name = path.name
+
+
+class CheckpointStore:
+    """The checkpoints of one run folder. Each holds NumPy arrays, and notes that JSON can carry.
+
+    `owner` stands for the run's key and model, so that a checkpoint copied in from another run counts as damaged;
+    None accepts any. A process saves and loads by itself, without waiting for the others of a distributed job.
+    """
+
+    def __init__(self, folder: epath.Path, owner: str | None) -> None:
+        self.directory = folder / CHECKPOINTS
+        self._owner = owner
+
+    def names(self, prefix: str = "") -> list[str]:
+        """The complete checkpoints whose names begin with `prefix`, in alphabetical order."""
+        return sorted(name for name in self._entries() if name.startswith(prefix) and _UNFINISHED_MARK not in name)
+
+    def save(self, name: str, arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> None:
+        """Writes a checkpoint, whole or not at all, in the place of any of that name."""
+        path = self.directory / name
+        # Orbax refuses arrays of size zero, and a tree without any array.
+        filled = {key: array for key, array in arrays.items() if array.size}
+        empty = {key: [array.dtype.str, array.shape] for key, array in arrays.items() if not array.size}
+        header = json.dumps({"owner": self._owner, "empty": empty, "notes": notes})
+        metadata = {"header": header, "sha256": _checksum(name, header, filled)}
+        self.remove(name)
+        try:
+            self.directory.mkdir(parents=True, exist_ok=True)
+            with orbax() as ocp:
+                ocp.save(path.resolve(), {"arrays": filled} if filled else {"nothing": 0}, custom_metadata=metadata)
+        except Exception as error:
+            with contextlib.suppress(StorageError):
+                self.remove(name + _UNFINISHED_MARK)
+            raise write_error(path, error) from error
+
+    def load(self, name: str) -> tuple[Arrays, dict[str, Any]]:
+        """The arrays and notes, exactly as they were saved."""
+        path = self.directory / name
+        with orbax() as ocp:
+            try:
+                metadata = ocp.metadata(path.resolve()).custom_metadata
+                arrays = ocp.load(path.resolve()).get("arrays", {})
+                intact = metadata["sha256"] == _checksum(name, metadata["header"], arrays)
+            except Exception as error:  # Orbax raises anything down to a bare Exception.
+                raise DamagedCheckpointError(path, "it cannot be read") from error
+        if not intact:
+            raise DamagedCheckpointError(path, "its checksum is wrong")
+        header = json.loads(metadata["header"])
+        if self._owner not in (None, header["owner"]):
+            raise DamagedCheckpointError(path, "it belongs to another run")
+        empty = {key: np.empty(shape, dtype) for key, (dtype, shape) in header["empty"].items()}
+        return arrays | empty, header["notes"]
+
+    def remove(self, name: str) -> None:
+        path = self.directory / name
+        with writing(path):
+            if path.is_dir():
+                # Renamed first, so that a kill leaves nothing that looks like a damaged checkpoint.
+                doomed = path.with_name(name.removesuffix(_UNFINISHED_MARK) + _UNFINISHED_MARK)
+                if doomed != path:
+                    doomed.rmtree(missing_ok=True)
+                    path.rename(doomed)
+                doomed.rmtree()
+            elif path.exists():
+                path.unlink()
+
+    def remove_unfinished(self) -> None:
+        """Clears away what killed saves left. No process may be saving."""
+        for name in self._entries():
+            if _UNFINISHED_MARK in name:
+                self.remove(name)
+
+    def _entries(self) -> list[str]:
+        with writing(self.directory):
+            return [path.name for path in self.directory.iterdir()] if self.directory.is_dir() else []
+
+
+@contextlib.contextmanager
+def orbax() -> Iterator[Any]:
+    """Orbax, imported on first use, silent, and acting for this process alone."""
+    from orbax.checkpoint import v1 as ocp
+
+    context = ocp.Context()
+    context.array.saving.use_compression = False  # It would save a third of the space for five times the time.
+    context.multiprocessing.primary_host = jax.process_index()
+    context.multiprocessing.active_processes = {jax.process_index()}
+    logger, silence = logging.getLogger("absl"), logging.Filter("nothing")
+    logger.addFilter(silence)
+    try:
+        with context:
+            yield ocp
+    finally:
+        logger.removeFilter(silence)
+
+
+def _checksum(name: str, header: str, arrays: Mapping[str, np.ndarray]) -> str:
+    described = [(key, array.dtype.name, array.shape, digest([array])) for key, array in sorted(arrays.items())]
+    return hashlib.sha256(json.dumps([name, header, described]).encode()).hexdigest()
