@@ -9,11 +9,11 @@ from concurrent import futures
 
 from jaxdla.model.limits import available_memory, require_memory
 from jaxdla.runs.compilation import sequential_device
+from jaxdla.runs.ensemble.lockstep import LockstepWorker
 from jaxdla.runs.ensemble.serial import SerialWorker
-from jaxdla.runs.ensemble.task import SITE_BYTES, Backlog, Members, Sapling, Task, Worker
+from jaxdla.runs.ensemble.task import LOCKSTEP, MEMORY_SHARE, SITE_BYTES, Backlog, Members, Sapling, Task, Worker
 
 TICK_SECONDS = 0.25
-MEMORY_SHARE = 0.5  # Of what is at hand. Fields may have to be enlarged, and finished clusters wait to be saved.
 
 
 def usable_cores() -> int:
@@ -23,9 +23,10 @@ def usable_cores() -> int:
 class Crew:
     """Works through a backlog, and calls `deliver` with finished clusters, in any order and from any thread."""
 
-    def __init__(self, task: Task, backlog: Backlog, engine: str | None, deliver: Callable[[Members], None]) -> None:
+    def __init__(self, task: Task, backlog: Backlog, deliver: Callable[[Members], None]) -> None:
         self._backlog, self._deliver = backlog, deliver
-        self._workers = _serial_workers(task, backlog)
+        lockstep = task.engine == LOCKSTEP
+        self._workers = [LockstepWorker(task, backlog, task.devices)] if lockstep else _serial_workers(task, backlog)
 
     @property
     def grown(self) -> int:

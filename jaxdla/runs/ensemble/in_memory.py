@@ -45,7 +45,7 @@ def grow_ensemble(
         batch: the most clusters to grow at once; by default as many as pay and fit in memory.
     """
     count = check_count("clusters", clusters, 1, MAX_CLUSTERS)
-    task = make_task(key_words(key), make_model(rule, start, sticking, hits), particles, population, batch)
+    task = make_task(key_words(key), make_model(rule, start, sticking, hits), particles, population, engine, batch)
     what = f"Keeping {count:,} clusters of {task.particles:,} sites in memory (the grow command does not)"
     require_memory(count * (SITE_BYTES * task.particles + 8), what)
     sites, arrivals = np.empty((count, task.particles, 2), np.int32), np.empty(count, np.uint64)
@@ -54,5 +54,5 @@ def grow_ensemble(
         rows = slice(members.first, members.indices.stop)
         sites[rows], arrivals[rows] = members.sites, members.arrivals
 
-    Crew(task, Backlog([range(count)]), engine, keep).finish()
+    Crew(task, Backlog([range(count)]), keep).finish()
     return Ensemble(sites, arrivals, STREAM, fingerprint())

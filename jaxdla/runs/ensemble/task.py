@@ -6,16 +6,20 @@ import threading
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import numpy as np
 from jaxtyping import Int32, UInt32, UInt64
 
 from jaxdla.engine.stream import member_keys
+from jaxdla.errors import InputError
 from jaxdla.model.settings import Model, check_count, check_particles
 from jaxdla.runs.grower import Request, check_request
 from jaxdla.runs.restore import NO_HITS, Stored
 
 MAX_CLUSTERS = 2**32  # The fold-in takes one word.
 SITE_BYTES = 8
+MEMORY_SHARE = 0.5  # Of what is at hand. Fields may have to be enlarged, and finished clusters wait to be saved.
+THREADS, LOCKSTEP = ENGINES = ("threads", "lockstep")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Task:
     particles: int
     population: int | None
     batch: int | None  # At most this many clusters are in growth at once in a process.
+    engine: str
+    devices: list[jax.Device]  # For the lockstep engine.
     request: Request
 
     def keys(self, indices: range) -> UInt32[np.ndarray, "n 2"]:
@@ -40,11 +46,23 @@ class Task:
 
 
 def make_task(
-    key: UInt32[np.ndarray, "2"], model: Model, particles: Any, population: Any = None, batch: Any = None
+    key: UInt32[np.ndarray, "2"],
+    model: Model,
+    particles: Any,
+    population: Any = None,
+    engine: Any = None,
+    batch: Any = None,
 ) -> Task:
+    """Refuses what is past the limits, and chooses the engine by the platform unless one is named."""
     mass = check_particles(particles, model)
     at_once = None if batch is None else check_count("batch", batch, 1)
-    return Task(key, model, mass, population, at_once, check_request(model, mass, None, population))
+    chosen = jax.config.jax_default_device
+    devices = [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
+    if engine is None:
+        engine = THREADS if devices[0].platform == "cpu" else LOCKSTEP
+    if not isinstance(engine, str) or engine not in ENGINES:
+        raise InputError(f"engine must be {' or '.join(ENGINES)}, not {engine!r:.60}.")
+    return Task(key, model, mass, population, at_once, engine, devices, check_request(model, mass, None, population))
 
 
 class Members(NamedTuple):
