@@ -25,6 +25,7 @@ class Crew:
 
     def __init__(self, task: Task, backlog: Backlog, deliver: Callable[[Members], None]) -> None:
         self._backlog, self._deliver = backlog, deliver
+        self._jobs: list[futures.Future] = []
         lockstep = task.engine == LOCKSTEP
         self._workers = [LockstepWorker(task, backlog, task.devices)] if lockstep else _serial_workers(task, backlog)
 
@@ -37,39 +38,30 @@ class Crew:
         """The unfinished clusters that have begun to grow. The crew must be at rest."""
         return self._backlog.saplings | {i: each for worker in self._workers for i, each in worker.saplings().items()}
 
-    def finish(self) -> None:
-        with self.working() as wait:
-            while not wait():
-                pass
-
     @contextlib.contextmanager
-    def working(self) -> Iterator[Callable[[], bool]]:
-        """Has the workers work until the block ends, and gives it a function that waits a moment for them.
-
-        That function says whether all is done, and raises any worker's error.
-        """
+    def working(self) -> Iterator[None]:
+        """Has the workers work until the block ends."""
         rest = threading.Event()
-
-        def work(worker: Worker) -> None:
-            while not rest.is_set() and (finished := worker.advance()) is not None:
-                for members in finished:
-                    self._deliver(members)
-                    for index in self._backlog.saplings and members.indices:
-                        self._backlog.saplings.pop(index, None)
-
-        def wait() -> bool:
-            ended, running = futures.wait(jobs, TICK_SECONDS, futures.FIRST_EXCEPTION)
-            for job in ended:
-                job.result()
-            return not running
-
         with futures.ThreadPoolExecutor(len(self._workers), "jaxdla") as threads:
             try:
-                jobs = [threads.submit(work, worker) for worker in self._workers]
-                yield wait
+                self._jobs = [threads.submit(self._work, worker, rest) for worker in self._workers]
+                yield
             finally:
                 rest.set()
-        wait()
+
+    def wait(self) -> bool:
+        """Waits a moment for the workers. Says whether all have stopped, and raises the error of any."""
+        ended, running = futures.wait(self._jobs, TICK_SECONDS, futures.FIRST_EXCEPTION)
+        for job in ended:
+            job.result()
+        return not running
+
+    def _work(self, worker: Worker, rest: threading.Event) -> None:
+        while not rest.is_set() and (finished := worker.advance()) is not None:
+            for members in finished:
+                self._deliver(members)
+                for index in self._backlog.saplings and members.indices:
+                    self._backlog.saplings.pop(index, None)
 
 
 def _serial_workers(task: Task, backlog: Backlog) -> list[Worker]:

@@ -54,5 +54,8 @@ def grow_ensemble(
         rows = slice(members.first, members.indices.stop)
         sites[rows], arrivals[rows] = members.sites, members.arrivals
 
-    Crew(task, Backlog([range(count)]), keep).finish()
+    crew = Crew(task, Backlog([range(count)]), keep)
+    with crew.working():
+        while not crew.wait():
+            pass
     return Ensemble(sites, arrivals, STREAM, fingerprint())

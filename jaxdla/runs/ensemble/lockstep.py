@@ -28,6 +28,7 @@ from jaxdla.tables.load import load_tables
 AXIS = "clusters"
 CPU_CLUSTERS, ACCELERATOR_CLUSTERS = 64, 8192  # On each device, at most: enough to keep it busy.
 SPARE_WORDS = 1 << 14  # For the pages of a small cluster's coarser levels.
+LEAST_POOL_STEP = 1 << 15
 WORDS_PER_SITE, WORDS_PER_COUNTED_SITE = 3, 15  # Without and with hit counts: running out costs a rebuild.
 
 
@@ -42,6 +43,7 @@ class LockstepWorker:
         self._first_row = len(task.model.start)
         self._bare = self._packed_state(None, 0)
         self._words = self._pool_words([self._bare])
+        self._batch = self._batch_size()
         self._indices = range(0)
         self._members: Any = None
         self._sites, self._mass = task.blank_sites(0), np.zeros(0, np.int64)
@@ -50,12 +52,8 @@ class LockstepWorker:
     @with_64_bits
     def advance(self) -> list[Members] | None:
         task = self._task
-        if not self._indices:
-            self._indices = self._backlog.take(self._batch_size())
-            if not self._indices:
-                return None
-            self._sites = task.blank_sites(len(self._indices))
-            self._load(self._backlog.saplings)
+        if not self._indices and not self._take_batch():
+            return None
         self._members, *report = program(self._mesh)(self._setup, task.request.goal, self._members)
         frozen, growing = jax.tree.map(lambda array: np.asarray(array)[..., : len(self._indices)], report)
         self._list_sites(frozen)
@@ -69,7 +67,7 @@ class LockstepWorker:
         return [finished]
 
     def saplings(self) -> dict[int, Sapling]:
-        if not self._indices:
+        if self._members is None:
             return {}
         model, arrivals = self._task.model, self._arrivals().tolist()
         hit_counts = [NO_HITS] * len(self._indices)
@@ -80,6 +78,13 @@ class LockstepWorker:
             index: Sapling(self._sites[k, self._first_row : self._mass[k]], arrivals[k], hit_counts[k])
             for k, index in enumerate(self._indices)
         }
+
+    def _take_batch(self) -> bool:
+        self._indices = self._backlog.take(self._batch)
+        if self._indices:
+            self._sites = self._task.blank_sites(len(self._indices))
+            self._load(self._backlog.saplings)
+        return bool(self._indices)
 
     def _arrivals(self) -> np.ndarray:
         return join_numbers(np.stack(jax.device_get(self._members.state.arrivals), axis=1))[: len(self._indices)]
@@ -109,7 +114,8 @@ class LockstepWorker:
         )
         by_host = MEMORY_SHARE * available_memory() / (devices.size * host_bytes)
         most = self._task.batch or devices.size << max(0, int(math.log2(min(fit, by_host))))
-        return math.ceil(self._backlog.total / max(1, math.ceil(self._backlog.total / most)))
+        total = max(1, self._backlog.total)
+        return math.ceil(total / math.ceil(total / most))
 
     def _load(self, saplings: dict[int, Sapling]) -> None:
         """Puts the batch on the devices, with room to grow. Walkers that were on their way begin again."""
@@ -118,7 +124,7 @@ class LockstepWorker:
         # Every root is widened with the first that needs it, or each would cost a rebuild of its own.
         centre = self._task.model.centre
         extent = max((int(abs(each.sites - centre).max(initial=0)) + 1 for each in begun.values()), default=0)
-        states = [self._bare] * (len(self._indices) + -len(self._indices) % self._mesh.size)
+        states = [self._bare] * (self._batch + -self._batch % self._mesh.size)
         for k, sapling in begun.items():
             states[k] = self._packed_state(sapling, extent)
             self._sites[k, self._first_row : states[k].mass] = sapling.sites
@@ -131,7 +137,7 @@ class LockstepWorker:
             root = field.pool[field.used :]
             pool[: field.used], pool[len(pool) - len(root) :] = field.pool[: field.used], root
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(_with_pool(state, None) for state in states))
-        stacked.mass[len(self._indices) :] = self._task.particles  # Those that only fill the last device stand still.
+        stacked.mass[len(self._indices) :] = self._task.particles  # Those that only fill up the batch stand still.
         keys = Words(*np.resize(self._task.keys(self._indices), (len(states), 2)).T)
         members = lockstep.new_members(self._setup, keys, _with_pool(stacked, None))
         members = members._replace(state=_with_pool(stacked, pools))
@@ -151,11 +157,12 @@ class LockstepWorker:
         return _with_pool(state, np.concatenate([pool[:used], pool[-root_words(root_radius) :]]))
 
     def _pool_words(self, states: Sequence[State]) -> int:
-        """Room for the largest of these to finish, rounded up to three significant bits."""
+        """Room for the largest of these to finish, rounded up so that similar runs share a compilation."""
         per_site = WORDS_PER_SITE if self._task.model.hits == 1 else WORDS_PER_COUNTED_SITE
         words = max(len(state.field.pool) + per_site * (self._task.particles - int(state.mass)) for state in states)
-        step = 1 << (words + SPARE_WORDS + MAX_WORDS_PER_SITE).bit_length() - 3
-        return min(math.ceil((words + SPARE_WORDS + MAX_WORDS_PER_SITE) / step) * step, MAX_WORDS)
+        words += SPARE_WORDS + MAX_WORDS_PER_SITE
+        step = max(LEAST_POOL_STEP, 1 << words.bit_length() - 3)
+        return min(math.ceil(words / step) * step, MAX_WORDS)
 
 
 @functools.cache
