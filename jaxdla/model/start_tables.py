@@ -4,6 +4,7 @@ NumPy reads it a block at a time. A block with anything unusual is read again ce
 spellings and can name the line at fault.
 """
 
+import functools
 import io
 import re
 import warnings
@@ -80,7 +81,7 @@ def _sample(text: str) -> tuple[list[Row], list[Row]]:
 
 def _read_plain(lines: list[str], layout: Layout) -> Sites | None:
     """The sites, if every row is regular and every coordinate is good."""
-    block = "\n".join(lines)
+    block = "\n".join(lines).replace("\N{MINUS SIGN}", "-")
     lowered = block.lower()
     if not block.strip() or max(layout.columns) >= layout.width or any(word in lowered for word in _SUMMARIES):
         return None
@@ -141,6 +142,7 @@ def _site(cells: list[str], layout: Layout) -> list[int]:
     return site
 
 
+@functools.lru_cache(maxsize=2**16)  # Coordinates repeat, and reading one exactly is slow.
 def _coordinate(cell: str, decimal_mark: str) -> int:
     if cell.removeprefix("-").isdecimal() and len(cell) < 10:  # Nearly every cell, and many times faster.
         return int(cell)
