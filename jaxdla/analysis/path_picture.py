@@ -82,7 +82,7 @@ def _draw_walk(axes: Axes, walk: Walk, points: np.ndarray, centre: Sequence[int]
     squares = move == "square"
     outlines = before[squares, None] + size[squares, None, None] * _CORNERS
     axes.add_collection(PolyCollection(list(outlines), facecolors=(SQUARE, 0.04), edgecolors=SQUARE, linewidths=0.6))
-    lines = [_line(*row, centre) for row in zip(*(each[move == "line"] for each in (before, after, size)), strict=True)]
+    lines = [_line(before[row], after[row], size[row], centre) for row in np.flatnonzero(move == "line")]
     axes.add_collection(LineCollection(lines, colors=LINE, linewidths=1))
     jumps = np.stack([before, after], axis=1)[move != "launch"]
     axes.add_collection(LineCollection(list(jumps), colors=PATH, linewidths=0.7))

@@ -78,7 +78,7 @@ def _grow(values: flags.FlagValues, signals: StopSignals) -> tuple[Run, bool]:
 
 def _read_shape(text: str) -> str:
     name = text.strip().lower()
-    if name != "point" and name not in SHAPES:
+    if name != POINT and name not in SHAPES:
         raise InputError(f"use one of point, {', '.join(SHAPES)}; a file is given with --start_file.")
     return name
 
@@ -92,10 +92,11 @@ def _recipe(values: flags.FlagValues) -> Recipe:
         raise InputError(f"--start={values.start} needs its radius, such as --start_size=100.")
     if not shaped and values.start_size is not None:
         raise InputError("--start_size is the radius of a shape; add one, such as --start=ring, or leave it out.")
+    name, start = POINT, None
     if values.start_file is not None:
         name, start = FILE, read_start(values.start_file)
-    else:
-        name, start = (values.start, start_shape(values.start, values.start_size)) if shaped else (POINT, None)
+    elif shaped:
+        name, start = values.start, start_shape(values.start, values.start_size)
     model = make_model(values.rule, start, values.sticking, values.hits)
     return Recipe(DEFAULT_SEED if values.seed is None else values.seed, model, name, values.start_size, values.cluster)
 
@@ -103,9 +104,8 @@ def _recipe(values: flags.FlagValues) -> Recipe:
 def _summary(run: Run, seconds: float | None) -> str:
 
     counts, settings = run.info["counts"], run.info["settings"]
-    defaults = {"seed": None, "cluster": None, "rule": None, "start": "point", "start_size": None}
-    defaults |= {"sticking": 1, "hits": 1}
-    described = ", ".join(f"{name} {settings[name]}" for name, usual in defaults.items() if settings[name] != usual)
+    unsaid = {"seed": None, "cluster": None, "rule": None, "start": POINT, "start_size": None, "sticking": 1, "hits": 1}
+    described = ", ".join(f"{name} {settings[name]}" for name, usual in unsaid.items() if settings[name] != usual)
     cluster = f"a cluster of {counts['mass']:,} particles ({described})"
     return "\n".join(
         [

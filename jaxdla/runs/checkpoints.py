@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ import jax
 import numpy as np
 from etils import epath
 
-from jaxdla.errors import StorageError
+from jaxdla.errors import InputError, StorageError
 from jaxdla.runs.files import digest, write_error, writing
 
 CHECKPOINTS = "checkpoints"
@@ -47,13 +48,14 @@ class CheckpointStore:
         # Orbax refuses arrays of size zero, and a tree without any array.
         filled = {key: array for key, array in arrays.items() if array.size}
         empty = {key: [array.dtype.str, array.shape] for key, array in arrays.items() if not array.size}
-        header = json.dumps({"owner": self._owner, "empty": empty, "notes": notes})
+        header = json.dumps({"owner": self._owner, "filled": list(filled), "empty": empty, "notes": notes})
         metadata = {"header": header, "sha256": _checksum(name, header, filled)}
         self.remove(name)
         try:
             self.directory.mkdir(parents=True, exist_ok=True)
             with orbax() as ocp:
-                ocp.save(path.resolve(), {"arrays": filled} if filled else {"nothing": 0}, custom_metadata=metadata)
+                trees = {key: {"values": array} for key, array in (filled or {"nothing": np.zeros(1)}).items()}
+                ocp.save_checkpointables(path.resolve(), trees, custom_metadata=metadata)
         except Exception as error:
             with contextlib.suppress(StorageError):
                 self.remove(name + _UNFINISHED_MARK)
@@ -64,14 +66,15 @@ class CheckpointStore:
         path = self.directory / name
         with orbax() as ocp:
             try:
-                metadata = ocp.metadata(path.resolve()).custom_metadata
-                arrays = ocp.load(path.resolve()).get("arrays", {})
+                metadata = ocp.checkpointables_metadata(path.resolve()).custom_metadata
+                header = json.loads(metadata["header"])
+                # One at a time: when one of several fails, the others print tracebacks as they are abandoned.
+                arrays = {key: ocp.load(path.resolve(), checkpointable_name=key)["values"] for key in header["filled"]}
                 intact = metadata["sha256"] == _checksum(name, metadata["header"], arrays)
             except Exception as error:  # Orbax raises anything down to a bare Exception.
                 raise DamagedCheckpointError(path, "it cannot be read") from error
         if not intact:
             raise DamagedCheckpointError(path, "its checksum is wrong")
-        header = json.loads(metadata["header"])
         if self._owner not in (None, header["owner"]):
             raise DamagedCheckpointError(path, "it belongs to another run")
         empty = {key: np.empty(shape, dtype) for key, (dtype, shape) in header["empty"].items()}
@@ -101,13 +104,23 @@ class CheckpointStore:
             return [path.name for path in self.directory.iterdir()] if self.directory.is_dir() else []
 
 
+def check_path(folder: epath.Path) -> None:
+    """Refuses at once a place where the first save would fail."""
+    if re.search(r"\\|[\ud800-\udfff]|\.__lock(/|$)", folder.resolve().as_posix()):
+        raise InputError(
+            f"Orbax cannot save in {folder.resolve()}: the path has a backslash, bytes that are not UTF-8, or a name "
+            "that ends in .__lock; choose another --out."
+        )
+
+
 @contextlib.contextmanager
 def orbax() -> Iterator[Any]:
     """Orbax, imported on first use, silent, and acting for this process alone."""
     from orbax.checkpoint import v1 as ocp
 
     context = ocp.Context()
-    context.array.saving.use_compression = False  # It would save a third of the space for five times the time.
+    context.array.saving.use_compression = False  # It costs far more time than it saves space.
+    context.array.saving.use_ocdbt = False  # That format silently loses the data under a path with "[" in it.
     context.multiprocessing.primary_host = jax.process_index()
     context.multiprocessing.active_processes = {jax.process_index()}
     logger, silence = logging.getLogger("absl"), logging.Filter("nothing")

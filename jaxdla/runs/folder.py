@@ -9,7 +9,7 @@ import numpy as np
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
-from jaxdla.runs.checkpoints import CheckpointStore, DamagedCheckpointError
+from jaxdla.runs.checkpoints import CheckpointStore, DamagedCheckpointError, check_path
 from jaxdla.runs.files import PARTIAL_SUFFIX, digest, is_local, write_array, writing
 from jaxdla.runs.recipe import FILE, Recipe
 from jaxdla.runs.record import RECORD, DamagedRecordError, Record, check_record, check_same_run, read_record
@@ -26,6 +26,7 @@ def stored_run(folder: epath.Path, asked: Record) -> tuple[Record | None, str | 
 
     Refuses a folder that holds anything else, or a run with other settings than `asked`. Writes nothing.
     """
+    check_path(folder)
     with writing(folder):
         blocker = next((path for path in (folder, *folder.parents) if is_local(path) and os.path.lexists(path)), None)
         if blocker is not None and not blocker.is_dir():

@@ -54,7 +54,7 @@ def replay(run: Run | epath.PathLike, *, population: int | None = None, progress
             walkers_sha256.update(np.ascontiguousarray(batch.walkers, "<u8").data)
             meter.update(grower.mass, counts["mass"])
 
-    found = {"sha256": sha256.hexdigest(), "walkers_sha256": walkers_sha256.hexdigest()}
+    found: dict[str, object] = {"sha256": sha256.hexdigest(), "walkers_sha256": walkers_sha256.hexdigest()}
     found |= {"arrivals": grower.arrivals, "marked": grower.marked()}
     recorded = run.info | counts
     faults += [

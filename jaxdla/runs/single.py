@@ -109,6 +109,8 @@ class _Session:
         if resuming:
             require_disk(self.folder, _disk_needed(self.recipe, self.goal, state.counts.mass))
             say(f"Resuming at {state.counts.mass:,} particles." if state.counts.arrivals else "Growing from the key.")
+        else:
+            say(f"Growing a cluster in {self.folder}.")
         write_record(self.folder, self.record)
         keep_start(self.folder, self.recipe)
         if not self.goal.is_met(state.counts):
@@ -130,10 +132,19 @@ class _Session:
             self.history.store.remove(name)
         damaged.clear()
         self.history.go_on_from(state)
+        with self.signals.deferred():
+            if not grower.finished:
+                self._advance(grower)  # The first call compiles, which must not count towards the rate.
+            self._advance_until_stopped(grower)
+            state = self._save(grower, wait=True)
+            if self.signals.received is not None:
+                say(f"Saved a checkpoint at {grower.mass:,} particles.")
+        return state
+
+    def _advance_until_stopped(self, grower: Grower) -> None:
         interval = CHECKPOINT_SECONDS if self.checkpoint_every is None else self.checkpoint_every
         due = time.monotonic() + interval
-        total = self.goal.expected_mass(grower.mass, grower.extent)
-        with self.signals.deferred(), Progress(grower.mass, total, "particles") as progress:
+        with Progress(grower.mass, self.goal.expected_mass(grower.mass, grower.extent), "particles") as progress:
             while not grower.finished and self.signals.received is None:
                 self._advance(grower)
                 progress.update(grower.mass, self.goal.expected_mass(grower.mass, grower.extent), self._note(grower))
@@ -141,11 +152,6 @@ class _Session:
                     self._save(grower)
                     stretched = _WORK_PER_SAVE * (time.monotonic() - now) if self.checkpoint_every is None else 0
                     due = time.monotonic() + max(interval, stretched)
-            if grower.finished or grower.arrivals > state.counts.arrivals:
-                state = self._save(grower, wait=True)
-            if self.signals.received is not None and state.counts.arrivals:
-                say(f"Saved a checkpoint at {grower.mass:,} particles.")
-        return state
 
     def _rebuild(self, state: State) -> Grower:
         counts, model = state.counts, self.recipe.model

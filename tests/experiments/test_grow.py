@@ -64,11 +64,13 @@ def test_start_alone_is_a_run(tmp_path):
         ("--particles=10 --start_size=3", "--start=ring"),
         ("--particles=10 --start=ring --start_size=30", "at least the start's"),
         ("--particles=10 --start_file=absent.csv", "absent.csv"),
+        ("--particles=10 --out=not\udcffutf8", "UTF-8"),
         ("--lattice_size=1e9", "lattice_size"),
         ("--particles=10 --population=1e12", "population"),
     ],
 )
-def test_bad_request_gets_one_line_before_anything_is_written(tmp_path, flags, cause):
+def test_bad_request_gets_one_line_before_anything_is_written(tmp_path, monkeypatch, flags, cause):
+    monkeypatch.chdir(tmp_path)
     said = grow_into(tmp_path / "run", "--seed=1", *flags.split(), status=2)
     assert cause in said
     assert said.count("\n") == 1

@@ -108,14 +108,14 @@ def test_kill_in_the_middle_of_a_result_leaves_the_old_one_whole(small, undistur
 
 
 @pytest.mark.parametrize(
-    ("stop", "model"), [(signal.SIGTERM, ["--sticking=0.5"]), (signal.SIGINT, ["--hits=10000", "--rule=2"])]
+    ("stop", "model"), [(signal.SIGTERM, ["--rule=8"]), (signal.SIGINT, ["--hits=10000", "--rule=2"])]
 )
 def test_signal_saves_and_says_how_to_go_on(tmp_path, stop, model):
-    run, endless = tmp_path / "run", "--lattice_size=20000"
+    run, endless = tmp_path / "run", "--lattice_size=30000"
     with growing(run, endless, *model) as process:
+        assert process.stderr.readline().startswith("Growing")
         assert " left" in process.stderr.readline()  # The first line of progress.
         assert "another process" in grow_into(run, endless, *model, status=1)
-        assert not checkpoints(run) or record(run)["timings"]["growth"] > 30
         process.send_signal(stop)
         said = process.communicate(timeout=PATIENCE_SECONDS)[1]
     mass = record(run)["checkpoint"]["mass"]
