@@ -13,10 +13,10 @@ from jaxtyping import Bool
 from jaxdla.engine.field import Int, still_holds
 from jaxdla.engine.marking import add_hits
 from jaxdla.engine.population import LANES, Log, leg_readings
-from jaxdla.engine.state import Goal, Setup, State, add_site, can_grow, list_site
-from jaxdla.engine.stream import join_words, split_words, walker_key
-from jaxdla.engine.walker import STUCK, Walker, finish, has_ended, new_walker
-from jaxdla.engine.xla import choose, row, take, when
+from jaxdla.engine.state import Goal, Setup, State, can_grow, freeze
+from jaxdla.engine.stream import join_words, split_words
+from jaxdla.engine.walker import STUCK, Walker, finish, has_ended
+from jaxdla.engine.xla import choose, row, take
 
 
 class Info(NamedTuple):
@@ -41,10 +41,10 @@ def commit(setup: Setup, state: State, goal: Goal, population: Int, log: Log) ->
 
     def next_arrival(carry: tuple[State, Info]) -> tuple[State, Info]:
         state, info = carry
-        valid = revalidate(setup, state, log, info.arrivals)
+        valid = revalidate(state, log, info.arrivals)
 
         def replay(walker: Walker) -> Walker:
-            return finish(setup, state, walker_key(setup.key, join_words(state.arrivals)), walker)
+            return finish(setup, state, row(log.keys, info.arrivals), walker)
 
         walker = lax.while_loop(lambda walker: ~has_ended(walker), replay, valid)
         info = Info(info.arrivals + 1, info.replayed + jnp.int32(~has_ended(valid)), info.draws + walker.draws)
@@ -53,7 +53,7 @@ def commit(setup: Setup, state: State, goal: Goal, population: Int, log: Log) ->
     return lax.while_loop(goes_on, next_arrival, (state, no_info()))
 
 
-def revalidate(setup: Setup, state: State, log: Log, index: Int) -> Walker:
+def revalidate(state: State, log: Log, index: Int) -> Walker:
     """The population's walker `index`, after the last of its legs that still holds."""
     first_row = take(log.first_rows, index)
 
@@ -64,7 +64,7 @@ def revalidate(setup: Setup, state: State, log: Log, index: Int) -> Walker:
         return end_row + LANES * jnp.int32(holds), holds & more
 
     next_row, _ = lax.while_loop(lambda carry: carry[1], check_leg, (first_row, index < log.started))
-    return choose(next_row > first_row, row(log.ends, jnp.maximum(next_row - LANES, 0)), new_walker(setup))
+    return choose(next_row > first_row, row(log.ends, jnp.maximum(next_row - LANES, 0)), row(log.launches, index))
 
 
 def arrive(setup: Setup, state: State, walker: Walker) -> State:
@@ -73,5 +73,5 @@ def arrive(setup: Setup, state: State, walker: Walker) -> State:
     if setup.physics.hits is not None:
         field, count = add_hits(state.field, x, y, jnp.int32(freezes))
         state, freezes = state._replace(field=field), freezes & (count == setup.physics.hits)
-    state = when(freezes, lambda state: add_site(setup.physics, list_site(state, x, y), x, y), state)
+    state = freeze(setup.physics, state, x, y, freezes)
     return state._replace(arrivals=split_words(join_words(state.arrivals) + 1))

@@ -8,21 +8,26 @@ root fills the pool from its end. The layout has no effect on the cluster.
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Bool, Int32, UInt32
 
 from jaxdla.engine import levels
-from jaxdla.engine.xla import take
+from jaxdla.engine.xla import choose, once, take
 
 TILE_BITS, PAGE_BITS = 4, 5  # A tile is 16 x 16 cells, a page 32 x 32 tiles.
 TILE_SIDE, PAGE_SIDE = 1 << TILE_BITS, 1 << PAGE_BITS
 CELLS_PER_WORD = 8
+NEARNESS_SHIFT = 28
+TOP_CELL = np.uint32(15 << NEARNESS_SHIFT)
 TILE_WORDS = TILE_SIDE**2 // CELLS_PER_WORD
 PAGE_WORDS = PAGE_SIDE**2
 PAGE_CELLS = PAGE_SIDE * TILE_SIDE
 CENTRE_CELL = PAGE_CELLS // 2 + TILE_SIDE // 2  # Mid-page and mid-tile, so that a small cluster allocates little.
 # A pointer is an address less one. Its low four bits are then never zero, and null leads into these zeros.
 RESERVED_WORDS = PAGE_WORDS + TILE_WORDS
+# Pages between the levels' parts of the root. No walker looks 3 pages past the cluster, so none checks bounds.
+BAND_MARGIN = 8
 MAX_WORDS = 2**31 - TILE_WORDS  # Addresses are int32.
 
 Int = Int32[Array, ""]
@@ -31,14 +36,16 @@ Int = Int32[Array, ""]
 class Field(NamedTuple):
     pool: UInt32[Array, " words"]
     used: Int  # Words allocated.
-    root_radius: Int  # In pages, on level 0. The root's outermost ring stays null, and stands for all beyond.
+    root_radius: Int  # In pages, on level 0.
 
 
 class Reading(NamedTuple):
     """What a walker saw: enough to tell, with one read, whether it would see the same again."""
 
     address: Int
-    seen: Int  # The four bits' position in the word, times 16, plus their value.
+    seen: UInt32[
+        Array, ""
+    ]  # The cell's nearness in the top four bits, and in the lowest five the shift that brings it there.
 
 
 class Route(NamedTuple):
@@ -50,20 +57,25 @@ class Route(NamedTuple):
     tile: Int
 
 
-def root_layout(root_radius: Any, level: Any) -> tuple[Any, Any]:
-    """A level's radius in pages, and the number of root entries before it. Works on the host too."""
-    coarse_radius, coarse = (root_radius >> 2) + 2, (level + 7) >> 3
-    before = (2 * root_radius + 1) ** 2 + (level - 1) * (2 * coarse_radius + 1) ** 2
-    return root_radius + coarse * (coarse_radius - root_radius), coarse * before
+def root_shape(root_radius: Any) -> tuple[Any, Any]:
+    """Rows and columns. Each level has a band of rows a quarter as high as the one before, plus a margin."""
+    return 3 * root_radius + levels.LEVELS * BAND_MARGIN, 2 * root_radius + BAND_MARGIN
+
+
+def root_place(root_radius: Any, level: Any) -> tuple[Any, Any]:
+    """The row and column of the page at a level's centre. Like `root_shape`, it works on the host too."""
+    row = 3 * root_radius - (2 * root_radius >> 2 * level) + level * BAND_MARGIN
+    return row + BAND_MARGIN // 2, root_radius + BAND_MARGIN // 2
 
 
 def root_words(root_radius: Any) -> Any:
-    return root_layout(root_radius, levels.LEVELS)[1]
+    rows, columns = root_shape(root_radius)
+    return rows * columns
 
 
 def covered_extent(root_radius: Any) -> Any:
-    """How far from the centre, in x or y, a site can freeze without stamping the root's outermost ring."""
-    return root_radius * PAGE_CELLS - CENTRE_CELL - TILE_SIDE
+    """How far from the centre, in x or y, a site can freeze."""
+    return root_radius * PAGE_CELLS
 
 
 def cell_of(level: Int, coordinate: Int) -> Int:
@@ -71,9 +83,10 @@ def cell_of(level: Int, coordinate: Int) -> Int:
 
 
 def route(field: Field, level: Int, tile_x: Int, tile_y: Int) -> Route:
-    radius, before = root_layout(field.root_radius, level)
-    page_x, page_y = (jnp.clip(tile >> PAGE_BITS, -radius, radius) + radius for tile in (tile_x, tile_y))
-    page_slot = len(field.pool) - 1 - (before + page_y * (2 * radius + 1) + page_x)
+    centre_row, centre_column = root_place(field.root_radius, level)
+    row, column = centre_row + (tile_y >> PAGE_BITS), centre_column + (tile_x >> PAGE_BITS)
+    page_slot = len(field.pool) - 1 - (row * root_shape(field.root_radius)[1] + column)
+    page_slot = once(page_slot)
     page = jnp.int32(take(field.pool, page_slot))
     tile_slot = page + 1 + ((tile_y & (PAGE_SIDE - 1)) << PAGE_BITS | tile_x & (PAGE_SIDE - 1))
     return Route(page_slot, page, tile_slot, jnp.int32(take(field.pool, tile_slot)))
@@ -89,17 +102,18 @@ def locate(field: Field, level: Int, x: Int, y: Int) -> tuple[Route, Int]:
 def look(field: Field, level: Int, x: Int, y: Int) -> tuple[Int, Reading]:
     """The clearance of the cell that holds a site. In empty space the reading is of the null pointer."""
     way, cell = locate(field, level, x, y)
-    address, shift = way.tile + 1 + (cell >> 3), (cell & 7) << 2
-    nearness = _nibble(field, address, shift)
-    null_slot = jnp.where(way.page == 0, way.page_slot, way.tile_slot)
-    reading = Reading(jnp.where(way.tile == 0, null_slot, address), jnp.where(way.tile == 0, 0, shift << 4 | nearness))
-    return levels.cap(level) - nearness, reading
+    address, shift = way.tile + 1 + (cell >> 3), jnp.uint32(~cell & 7) << 2
+    seen = once(take(field.pool, address) << shift & TOP_CELL | shift)
+    null = Reading(jnp.where(way.page == 0, way.page_slot, way.tile_slot), jnp.uint32(NEARNESS_SHIFT))
+    return levels.cap(level) - jnp.int32(seen >> NEARNESS_SHIFT), choose(way.tile == 0, null, Reading(address, seen))
+
+
+def spoil(reading: Reading, condition: Bool[Array, ""]) -> Reading:
+    """If `condition` holds, a reading that never will: it claims that a reserved word is not zero."""
+    return choose(condition, Reading(jnp.int32(0), TOP_CELL), reading)  # type: ignore[arg-type]
 
 
 def still_holds(field: Field, readings: Reading) -> Bool[Array, ""]:
     """Whether every one of these looks would see the same now."""
-    return jnp.all(_nibble(field, readings.address, readings.seen >> 4) == readings.seen & 15)
-
-
-def _nibble(field: Field, address: Array, shift: Array) -> Array:
-    return jnp.int32(take(field.pool, address) >> jnp.uint32(shift & 28)) & 15
+    differences = take(field.pool, readings.address) << (readings.seen & 31) ^ readings.seen
+    return jnp.bitwise_or.reduce(differences) & TOP_CELL == 0

@@ -20,7 +20,13 @@ def fingerprint() -> str:
         "levels": [levels.LEVELS, levels.FINE_CAP, levels.COARSE_CAP, levels.CROWDED],
         "reach": [moves.FIRST_REACH, moves.REACH_GROWTH_BITS, moves.MAX_MARGIN],
         "annulus": [layout.ANNULUS_GAP, layout.ANNULUS_WIDTH],
-        "lines": [layout.LOWEST_LINE, layout.CAUCHY_LINE, layout.RELAUNCH_BITS, layout.FARTHEST_BITS],
+        "lines": [
+            layout.LOWEST_LINE,
+            layout.BLENDED_LINE,
+            layout.CAUCHY_LINE,
+            layout.RELAUNCH_BITS,
+            layout.FARTHEST_BITS,
+        ],
         "sticking": layout.STICKING_BITS,
     }
     return hashlib.sha256(json.dumps(constants).encode()).hexdigest()[:16]

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int32
 
-from jaxdla.engine import levels, marking, moves
+from jaxdla.engine import levels, marking
 from jaxdla.engine.field import PAGE_WORDS, TILE_BITS, TILE_WORDS, Field, Int, Route, cell_of, route
 from jaxdla.engine.state import Goal, Physics, Setup, State, can_grow, count_site
 from jaxdla.engine.stream import Words, draw, join_words, split_words, walker_key
@@ -84,7 +84,7 @@ def iterate(setup: Setup, goal: Goal, member: Member) -> tuple[Member, Frozen]:
     counted = count_site(setup.physics, state, x, y)
     state = state._replace(
         field=_mark(field, setup.physics, x, y, freezes),
-        reach=jnp.where(freezes, _widen_reach_once(state.reach, x, y), state.reach),
+        reach=jnp.where(freezes, counted.reach, state.reach),
         extent=jnp.where(freezes, counted.extent, state.extent),
         mass=jnp.where(freezes, counted.mass, state.mass),
         arrivals=split_words(join_words(state.arrivals) + jnp.uint64(arrives)),
@@ -112,12 +112,6 @@ def _walk(setup: Setup, member: Member) -> tuple[Walker, Outing]:
     walker = choose(is_away(walker), come_in(state.reach, walker, outing), walker)
     moved, _ = lax.scan(to_square, walker, bits_ahead(walker.draws, SQUARE_STEPS))
     return moved, choose(walker.status == NEAR, go_out(moved), outing)
-
-
-def _widen_reach_once(reach: Int, x: Int, y: Int) -> Int:
-    """`moves.widen_reach` without its loop: a site next to the cluster never needs a second widening."""
-    outside = jnp.int64(x) ** 2 + jnp.int64(y) ** 2 > jnp.int64(reach - 2) ** 2
-    return jnp.where(outside, reach + 4 + (reach >> moves.REACH_GROWTH_BITS), reach)
 
 
 def _add_hit(field: Field, x: Int, y: Int, wanted: Bool[Array, ""]) -> tuple[Field, Int]:

@@ -1,9 +1,11 @@
 """Writing to the field: stamping a frozen site's surroundings, and counting hits."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import UInt32
+from jaxtyping import Bool, UInt32
 
 from jaxdla.engine import levels
 from jaxdla.engine.field import (
@@ -14,13 +16,12 @@ from jaxdla.engine.field import (
     TILE_WORDS,
     Field,
     Int,
-    Route,
     cell_of,
     locate,
     look,
     route,
 )
-from jaxdla.engine.xla import put_row, put_window, take, window
+from jaxdla.engine.xla import once, put_row, put_window, take, window
 from jaxdla.model.rules import Rule
 
 COUNT_WORDS = TILE_SIDE**2 // 2  # With hits, a 16-bit count for each site follows each tile of level 0.
@@ -28,6 +29,8 @@ STAMP_TILES = 3  # A stamp spans at most this many tiles each way, and so at mos
 MAX_WORDS_PER_SITE = levels.LEVELS * (4 * PAGE_WORDS + STAMP_TILES**2 * (TILE_WORDS + COUNT_WORDS))
 STAMP_MARGIN = 2 * TILE_SIDE  # A stamped tile's corner is at most this far below or left of the site's cell.
 STAMP_COLUMNS, STAMP_ROWS = 3 * TILE_SIDE, 4 * TILE_SIDE
+BLOCK = ((0, 0), (1, 0), (0, 1), (1, 1))
+NO_TURN = 4 * levels.LEVELS  # A turn is a level, times 4, plus the index in BLOCK of the block's own corner.
 
 Stamps = UInt32[Array, " words"]
 
@@ -66,16 +69,31 @@ def nearer(a: UInt32[Array, "*shape"], b: UInt32[Array, "*shape"]) -> UInt32[Arr
     return (a & mask) | (b & ~mask)
 
 
-def mark(field: Field, stamps: Stamps, counts_hits: bool, x: Int, y: Int) -> Field:
-    """Stamps a newly frozen site on level 0, and on each level above whose cell held no frozen site."""
+def mark(field: Field, stamps: Stamps, counts_hits: bool, x: Int, y: Int, freezes: Bool[Array, ""]) -> Field:
+    """If a site freezes, stamps it on level 0, and on each level above whose cell held no frozen site.
 
-    def stamp_level(carry: tuple[Field, Int, Array]) -> tuple[Field, Int, Array]:
-        field, level, _ = carry
-        field = _stamp(field, stamps, tile_words(level, counts_hits), level, cell_of(level, x), cell_of(level, y))
+    A stamp covers one to four blocks of 2 x 2 tiles. They overlap, which does no harm to a maximum.
+    """
+
+    def stamp_block(carry: tuple[Field, Int]) -> tuple[Field, Int]:
+        field, turn = carry
+        level, cell_x, cell_y = turn >> 2, cell_of(turn >> 2, x), cell_of(turn >> 2, y)
+        (left, right), (bottom, top) = stamped_tiles(level, cell_x), stamped_tiles(level, cell_y)
+        tile_x, tile_y = once((left + (turn & 1), bottom + (turn >> 1 & 1)))
+        field, addresses = _block_addresses(field, tile_words(level, counts_hits), level, tile_x, tile_y)
+        first_patch = once(patch_start(level, (tile_x << TILE_BITS) - cell_x, (tile_y << TILE_BITS) - cell_y))
+        pool = field.pool
+        for (east, north), address in zip(BLOCK, addresses, strict=True):
+            patch = window(stamps, first_patch + (east * STAMP_ROWS + north) * TILE_WORDS, TILE_WORDS)
+            pool = put_window(pool, address, nearer(window(pool, address, TILE_WORDS), patch))
+        field = field._replace(pool=pool)
+        wanted = (right - left - 1) | (top - bottom - 1) << 1  # Which of the turn's low bits may be set.
+        next_turn = ((turn | ~wanted & 3) + 1) & (wanted | ~3)
         clearance, _ = look(field, jnp.minimum(level + 1, levels.LEVELS - 1), x, y)
-        return field, level + 1, clearance != levels.FROZEN
+        return field, jnp.where((next_turn & 3 == 0) & (clearance == levels.FROZEN), NO_TURN, next_turn)
 
-    return lax.while_loop(lambda carry: carry[2], stamp_level, (field, jnp.int32(0), jnp.bool_(True)))[0]
+    first_turn = jnp.where(freezes, 0, jnp.int32(NO_TURN))
+    return lax.while_loop(lambda carry: carry[1] < NO_TURN, stamp_block, (field, first_turn))[0]
 
 
 def count_place(field: Field, x: Int, y: Int) -> tuple[Int, UInt32[Array, ""]]:
@@ -87,35 +105,29 @@ def count_place(field: Field, x: Int, y: Int) -> tuple[Int, UInt32[Array, ""]]:
 def add_hits(field: Field, x: Int, y: Int, hits: Int) -> tuple[Field, Int]:
     """Adds to a marked site's count, and returns the new count."""
     address, shift = count_place(field, x, y)
-    pool = put_row(field.pool, address, take(field.pool, address) + (jnp.uint32(hits) << shift))
-    return field._replace(pool=pool), jnp.int32(take(pool, address) >> shift & 0xFFFF)
+    word = once(take(field.pool, address) + (jnp.uint32(hits) << shift))
+    return field._replace(pool=put_row(field.pool, address, word)), jnp.int32(word >> shift & 0xFFFF)
 
 
-def _stamp(field: Field, stamps: Stamps, words_per_tile: Int, level: Int, cell_x: Int, cell_y: Int) -> Field:
-    (left, right), (bottom, top) = stamped_tiles(level, cell_x), stamped_tiles(level, cell_y)
+def _block_addresses(field: Field, words_per_tile: Int, level: Int, left: Int, bottom: Int) -> tuple[Field, list[Int]]:
+    """Finds 2 x 2 tiles, allocating them and their pages if need be."""
 
-    def stamp_tile(carry: tuple[Field, Int, Int]) -> tuple[Field, Int, Int]:
-        field, tile_x, tile_y = carry
-        field, address = _tile_address(field, words_per_tile, level, tile_x, tile_y)
-        start = patch_start(level, (tile_x << TILE_BITS) - cell_x, (tile_y << TILE_BITS) - cell_y)
-        tile = nearer(window(field.pool, address, TILE_WORDS), window(stamps, start, TILE_WORDS))
-        field = field._replace(pool=put_window(field.pool, address, tile))
-        return field, jnp.where(tile_x == right, left, tile_x + 1), tile_y + jnp.int32(tile_x == right)
+    def pointers(field: Field) -> list[Int]:
+        return [route(field, level, left + east, bottom + north).tile for east, north in BLOCK]
 
-    return lax.while_loop(lambda carry: carry[2] <= top, stamp_tile, (field, left, bottom))[0]
+    def allocate(carry: tuple[Field, list[Int]]) -> tuple[Field, list[Int]]:
+        field, tiles = carry
+        north = (tiles[0] != 0) & (tiles[1] != 0)
+        east = jnp.where(north, tiles[2], tiles[0]) != 0
+        way = route(field, level, left + jnp.int32(east), bottom + jnp.int32(north))
+        slot = once(jnp.where(way.page == 0, way.page_slot, way.tile_slot))
+        # Only root slots lie beyond `used`. Asking the pool again, beside the write, would make XLA copy it.
+        words = jnp.where(slot > field.used, PAGE_WORDS, words_per_tile)
+        field = field._replace(pool=put_row(field.pool, slot, jnp.uint32(field.used - 1)), used=field.used + words)
+        return field, pointers(field)
 
+    def incomplete(carry: tuple[Field, list[Int]]) -> Bool[Array, ""]:
+        return functools.reduce(jnp.minimum, carry[1]) == 0
 
-def _tile_address(field: Field, words_per_tile: Int, level: Int, tile_x: Int, tile_y: Int) -> tuple[Field, Int]:
-    """Finds a tile, allocating it and its page if need be."""
-
-    def allocate(carry: tuple[Field, Route]) -> tuple[Field, Route]:
-        field, way = carry
-        slot = jnp.where(way.page == 0, way.page_slot, way.tile_slot)
-        field = field._replace(
-            pool=put_row(field.pool, slot, jnp.uint32(field.used - 1)),
-            used=field.used + jnp.where(way.page == 0, PAGE_WORDS, words_per_tile),
-        )
-        return field, route(field, level, tile_x, tile_y)
-
-    field, way = lax.while_loop(lambda c: c[1].tile == 0, allocate, (field, route(field, level, tile_x, tile_y)))
-    return field, way.tile + 1
+    field, tiles = lax.while_loop(incomplete, allocate, (field, pointers(field)))
+    return field, [tile + 1 for tile in tiles]

@@ -10,24 +10,29 @@ from jaxtyping import Bool, Int32, UInt32
 
 from jaxdla.engine.field import Int, Reading
 from jaxdla.engine.state import Setup, State
-from jaxdla.engine.stream import Words, draw, join_words, walker_key
+from jaxdla.engine.stream import Words, draw, join_words, short_draw, walker_key
 from jaxdla.engine.walker import (
+    FAR,
     STUCK,
     Walker,
     come_back,
     come_in,
+    go_out,
     has_ended,
-    is_away,
     launch_step,
+    line_step,
     new_walker,
     square_step,
 )
-from jaxdla.engine.xla import put_row, put_window, repeat, row
+from jaxdla.engine.xla import once, put_row, put_window, repeat, row, take
 
-LANES = 32  # Walkers in each vmapped step: two 512-bit vectors, and one bit each of a 32-bit mask.
+LANES = 32  # Walkers in each vmapped launch and square step: two 512-bit vectors, and one bit each of a mask.
+LINE_LANES = 4  # Walkers in each vmapped line step. Only two or three are far at a time.
 LEG_STEPS = 8  # Square steps between chances to refill a lane.
 LOGGED_STEPS = 128  # The log's room for each walker of the population; the commit finishes what does not fit.
-STRAGGLERS = 4  # So few lanes are cheaper to finish one by one.
+STRAGGLERS = 3  # So few lanes are cheaper to finish one by one.
+
+Mask = UInt32[Array, ""]
 
 
 class Log(NamedTuple):
@@ -49,36 +54,111 @@ class Lanes(NamedTuple):
 
 def empty_log(setup: Setup, max_population: int) -> Log:
     size = -(-max_population // LANES) * LANES
-    legs = size * LOGGED_STEPS // (LANES * LEG_STEPS) + 64
-    readings = jnp.zeros((legs * LEG_STEPS, LANES), jnp.int32)
+    legs = (size + LANES) * LOGGED_STEPS // (LANES * LEG_STEPS)
+    addresses = jnp.zeros((legs * LEG_STEPS, LANES), jnp.int32)
     keys, launches = _idle_lanes(setup, size)
     ends = _idle_lanes(setup, legs * LANES).walkers
     zero = jnp.int32(0)
-    return Log(keys, launches, jnp.zeros(size, jnp.int32), Reading(readings, readings), ends, zero, zero)
+    return Log(keys, launches, jnp.zeros(size, jnp.int32), Reading(addresses, jnp.uint32(addresses)), ends, zero, zero)
+
+
+def launch_population(setup: Setup, state: State, population: Int, log: Log) -> Log:
+    """Starts a round's log with the launch of the next `population` walkers."""
+
+    def launch_one(radial: Array, angular: Array) -> Walker:
+        return come_in(state.reach, new_walker(setup), launch_step(setup, state.reach, jnp.int32(0), radial, angular))
+
+    def launch_group(group: Int, log: Log) -> Log:
+        first = group * LANES
+        numbers = join_words(state.arrivals) + jnp.uint64(first + jnp.arange(LANES, dtype=jnp.int32))
+        keys = once(walker_key(setup.key, numbers))
+        walkers = jax.vmap(launch_one)(*once((draw(keys, 0), draw(keys, 1))))
+        keys, launches = jax.tree.map(lambda a, v: put_window(a, first, v), (log.keys, log.launches), (keys, walkers))
+        return log._replace(keys=keys, launches=launches)
+
+    log = log._replace(legs=jnp.int32(0), started=jnp.int32(0))
+    return repeat((population + LANES - 1) // LANES, launch_group, log)
 
 
 def speculate(setup: Setup, state: State, population: Int, log: Log) -> Log:
-    """Walks the next `population` walkers, LANES at a time. A lane whose walker has ended takes the next."""
-    log = _launch_all(setup, state, population, log)._replace(legs=jnp.int32(0), started=jnp.int32(0))
+    """Walks the first `population` launched walkers, LANES at a time. A lane whose walker has ended takes the next."""
 
-    def worthwhile(carry: tuple[Lanes, Log]) -> Bool[Array, ""]:
-        lanes, log = carry
-        busy = jnp.sum(~has_ended(lanes.walkers), dtype=jnp.int32)
+    def worthwhile(carry: tuple[Lanes, Mask, Log]) -> Bool[Array, ""]:
+        _, idle, log = carry
+        busy = lax.population_count(~idle)
         return ((log.started < population) | (busy > STRAGGLERS)) & (log.legs < len(log.ends.x) // LANES)
 
-    def leg(carry: tuple[Lanes, Log]) -> tuple[Lanes, Log]:
+    def leg(carry: tuple[Lanes, Mask, Log]) -> tuple[Lanes, Mask, Log]:
         lanes, log = _refill(population, *carry)
-        return _walk_leg(setup, state, _bring_back(setup, state, lanes), log)
+        lanes, log = _walk_to_squares(setup, state, _walk_to_lines(setup, state, lanes), log)
+        return lanes, _mask(has_ended(lanes.walkers)), log
 
-    return lax.while_loop(worthwhile, leg, (_idle_lanes(setup, LANES), log))[1]
+    return lax.while_loop(worthwhile, leg, (_idle_lanes(setup, LANES), ~jnp.uint32(0), log))[2]
 
 
 def leg_readings(log: Log, end_row: Int) -> Reading:
     """What a lane saw in one leg."""
-    corner = (lax.div(end_row, jnp.int32(LANES)) * LEG_STEPS, end_row & (LANES - 1))
-    return jax.tree.map(
-        lambda array: lax.dynamic_slice(array, corner, (LEG_STEPS, 1), allow_negative_indices=False)[:, 0], log.readings
-    )
+    corner = (jnp.uint32(end_row) // LANES * LEG_STEPS, jnp.uint32(end_row) % LANES)
+    return jax.tree.map(lambda array: lax.dynamic_slice(array, corner, (LEG_STEPS, 1))[:, 0], log.readings)
+
+
+def _refill(population: Int, lanes: Lanes, idle: Mask, log: Log) -> tuple[Lanes, Log]:
+    def start_next(carry: tuple[Mask, Lanes, Log]) -> tuple[Mask, Lanes, Log]:
+        idle, lanes, log = carry
+        lane = _first_lane(idle)
+        lanes = put_row(lanes, lane, row(Lanes(log.keys, log.launches), log.started))
+        first_rows = put_row(log.first_rows, log.started, log.legs * LANES + lane)
+        return _other_lanes(idle), lanes, log._replace(first_rows=first_rows, started=log.started + 1)
+
+    return lax.while_loop(lambda c: (c[0] != 0) & (c[2].started < population), start_next, (idle, lanes, log))[1:]
+
+
+def _walk_to_lines(setup: Setup, state: State, lanes: Lanes) -> Lanes:
+    """Brings back every far walker. One step does for about half; the rest may need hundreds, so they go on alone."""
+    step_all = jax.vmap(functools.partial(line_step, setup, state.reach))
+
+    def next_group(carry: tuple[Mask, Walker]) -> tuple[Mask, Walker]:
+        far, walkers = carry
+        masks = [far]
+        for _ in range(LINE_LANES):
+            masks.append(_other_lanes(masks[-1]))
+        chosen = once(_first_lane(jnp.stack(masks[:-1])) % LANES)
+        keys, group = once(row(Lanes(lanes.keys, walkers), chosen))
+        outings = step_all(go_out(group), once(draw(keys, group.draws)))
+
+        def bring_back(k: Int, walkers: Walker) -> Walker:
+            outing = come_back(setup, state.reach, row(keys, k), row(outings, k))
+            return put_row(walkers, take(chosen, k), come_in(state.reach, row(group, k), outing))
+
+        return masks[-1], repeat(jnp.int32(lax.population_count(far ^ masks[-1])), bring_back, walkers)
+
+    far = _mask(lanes.walkers.status == FAR)
+    return lanes._replace(walkers=lax.while_loop(lambda c: c[0] != 0, next_group, (far, lanes.walkers))[1])
+
+
+def _walk_to_squares(setup: Setup, state: State, lanes: Lanes, log: Log) -> tuple[Lanes, Log]:
+    step_all = jax.vmap(functools.partial(square_step, setup, state))
+    bits = jax.vmap(lambda k: short_draw(lanes.keys, lanes.walkers.draws + k))(jnp.arange(LEG_STEPS, dtype=jnp.int32))
+
+    def step(k: Int, carry: tuple[tuple, Reading]) -> tuple[tuple, Reading]:
+        walkers, seen = step_all(_unpack(carry[0]), row(bits, k))
+        return _pack(walkers), put_row(carry[1], log.legs * LEG_STEPS + k, seen)
+
+    packed, readings = repeat(LEG_STEPS, step, (_pack(lanes.walkers._replace(draws=jnp.int32(0))), log.readings))
+    walkers = _unpack(packed)
+    walkers = walkers._replace(draws=lanes.walkers.draws + walkers.draws)
+    ends = jax.tree.map(lambda array, values: put_window(array, log.legs * LANES, values), log.ends, walkers)
+    return lanes._replace(walkers=walkers), log._replace(readings=readings, ends=ends, legs=log.legs + 1)
+
+
+def _pack(walker: Walker) -> tuple:
+    """Puts the small fields in one word, since each array of a loop's carry is a pass of its own."""
+    return walker.x, walker.y, walker.draws << 8 | walker.status << 4 | walker.level, walker.previous
+
+
+def _unpack(packed: tuple) -> Walker:
+    x, y, small, previous = packed
+    return Walker(x, y, level=small & 15, status=small >> 4 & 15, draws=small >> 8, previous=previous)
 
 
 def _idle_lanes(setup: Setup, count: int) -> Lanes:
@@ -86,61 +166,13 @@ def _idle_lanes(setup: Setup, count: int) -> Lanes:
     return jax.tree.map(lambda value: jnp.full(count, value), idle)
 
 
-def _launch_all(setup: Setup, state: State, population: Int, log: Log) -> Log:
-    def launch_one(radial: Array, angular: Array) -> Walker:
-        return come_in(state.reach, new_walker(setup), launch_step(setup, state.reach, jnp.int32(0), radial, angular))
-
-    def launch_group(group: Int, log: Log) -> Log:
-        first = group * LANES
-        numbers = join_words(state.arrivals) + jnp.uint64(first + jnp.arange(LANES, dtype=jnp.int32))
-        keys = lax.optimization_barrier(walker_key(setup.key, numbers))
-        walkers = jax.vmap(launch_one)(*lax.optimization_barrier((draw(keys, 0), draw(keys, 1))))
-        keys, launches = jax.tree.map(lambda a, v: put_window(a, first, v), (log.keys, log.launches), (keys, walkers))
-        return log._replace(keys=keys, launches=launches)
-
-    return repeat(lax.div(population + LANES - 1, jnp.int32(LANES)), launch_group, log)
-
-
-def _mask(flags: Bool[Array, " lanes"]) -> UInt32[Array, ""]:
+def _mask(flags: Bool[Array, " lanes"]) -> Mask:
     return jnp.sum(jnp.uint32(flags) << jnp.arange(LANES, dtype=jnp.uint32), dtype=jnp.uint32)
 
 
-def _first_lane(mask: UInt32[Array, ""]) -> Int:
+def _first_lane(mask: Mask) -> Int:
     return jnp.int32(lax.population_count(~mask & (mask - 1)))
 
 
-def _refill(population: Int, lanes: Lanes, log: Log) -> tuple[Lanes, Log]:
-    def start_next(carry: tuple[Array, Lanes, Log]) -> tuple[Array, Lanes, Log]:
-        idle, lanes, log = carry
-        lane = _first_lane(idle)
-        lanes = put_row(lanes, lane, row(Lanes(log.keys, log.launches), log.started))
-        first_rows = put_row(log.first_rows, log.started, log.legs * LANES + lane)
-        return idle & (idle - 1), lanes, log._replace(first_rows=first_rows, started=log.started + 1)
-
-    idle = _mask(has_ended(lanes.walkers))
-    return lax.while_loop(lambda c: (c[0] != 0) & (c[2].started < population), start_next, (idle, lanes, log))[1:]
-
-
-def _bring_back(setup: Setup, state: State, lanes: Lanes) -> Lanes:
-    def next_lane(carry: tuple[Array, Walker]) -> tuple[Array, Walker]:
-        away, walkers = carry
-        lane = _first_lane(away)
-        walker = come_back(setup, state.reach, row(lanes.keys, lane), row(walkers, lane))
-        return away & (away - 1), put_row(walkers, lane, walker)
-
-    away = _mask(is_away(lanes.walkers))
-    return lanes._replace(walkers=lax.while_loop(lambda c: c[0] != 0, next_lane, (away, lanes.walkers))[1])
-
-
-def _walk_leg(setup: Setup, state: State, lanes: Lanes, log: Log) -> tuple[Lanes, Log]:
-    step_all = jax.vmap(functools.partial(square_step, setup, state))
-    ahead = jnp.arange(LEG_STEPS, dtype=jnp.int32)
-    bits = jax.vmap(lambda k: draw(lanes.keys, lanes.walkers.draws + k))(ahead)
-
-    def step(k: Int, carry: tuple[Walker, Reading]) -> tuple[Walker, Reading]:
-        walkers, seen = step_all(carry[0], row(bits, k))
-        return walkers, put_row(carry[1], log.legs * LEG_STEPS + k, seen)
-
-    walkers, readings = repeat(LEG_STEPS, step, (lanes.walkers, log.readings))
-    ends = jax.tree.map(lambda array, values: put_window(array, log.legs * LANES, values), log.ends, walkers)
-    return lanes._replace(walkers=walkers), log._replace(readings=readings, ends=ends, legs=log.legs + 1)
+def _other_lanes(mask: Mask) -> Mask:
+    return mask & (mask - 1)

@@ -1,11 +1,12 @@
 """What the compiled code carries: the fixed `Setup`, the growing `State`, and the `Goal` at which it stops."""
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Int32, UInt32
+from jaxtyping import Bool, Int32, UInt32, UInt64
 
 from jaxdla.engine import moves
 from jaxdla.engine.field import RESERVED_WORDS, Field, Int, covered_extent, root_words
@@ -13,8 +14,8 @@ from jaxdla.engine.marking import MAX_WORDS_PER_SITE, Stamps, make_stamps, mark
 from jaxdla.engine.stream import Words
 from jaxdla.engine.xla import put_row
 from jaxdla.model.settings import Model
-from jaxdla.tables.layout import STICKING_BITS
-from jaxdla.tables.load import Tables
+from jaxdla.tables.layout import ALIAS_BITS, ALIAS_MASK, STICKING_BITS
+from jaxdla.tables.load import load_tables
 
 
 class Physics(NamedTuple):
@@ -26,11 +27,19 @@ class Physics(NamedTuple):
     hits: Int | None
 
 
+class Samplers(NamedTuple):
+    """The shipped tables, and the short form of the squares that speculation uses."""
+
+    squares: UInt64[Array, " n"]
+    curves: moves.Curves
+    short_squares: UInt32[Array, " n"]
+
+
 class Setup(NamedTuple):
     """What stays the same while a cluster grows."""
 
     key: Words
-    tables: Tables
+    tables: Samplers
     physics: Physics
 
 
@@ -46,11 +55,21 @@ class State(NamedTuple):
     listed: Int  # Rows of `frozen` in use. The host may take them and start again from row 0.
 
 
+_COUNTS = ("reach", "extent", "mass", "listed")
+
+
 class Goal(NamedTuple):
     """Growth stops at the first of these."""
 
     mass: Int
     extent: Int
+
+
+@functools.cache
+def load_samplers() -> Samplers:
+    squares, curves = load_tables()
+    short_squares = (squares >> 32 + ALIAS_BITS << ALIAS_BITS | squares & ALIAS_MASK).astype(np.uint32)
+    return Samplers(squares, curves, short_squares)  # type: ignore[arg-type]
 
 
 def make_physics(model: Model) -> Physics:
@@ -73,18 +92,25 @@ def empty_state(pool: UInt32[Array, " words"], root_radius: int, rows: int) -> S
 
 
 def add_site(physics: Physics, state: State, x: Int, y: Int) -> State:
-    """Freezes a site without listing it."""
-    field = mark(state.field, physics.stamps, physics.hits is not None, x, y)
-    return count_site(physics, state._replace(field=field), x, y)
+    """Freezes a site, which may be anywhere that the root covers, without listing it."""
+    field = mark(state.field, physics.stamps, physics.hits is not None, x, y, jnp.bool_(True))
+    return count_site(physics, state._replace(field=field, reach=moves.widen_reach(state.reach, x, y)), x, y)
+
+
+def freeze(physics: Physics, state: State, x: Int, y: Int, freezes: Bool[Array, ""]) -> State:
+    """If `freezes`, adds and lists the marked site on which the next walker to arrive has ended."""
+    marked = state._replace(field=mark(state.field, physics.stamps, physics.hits is not None, x, y, freezes))
+    grown = list_site(count_site(physics, marked, x, y), x, y)
+    counts = {name: jnp.where(freezes, getattr(grown, name), getattr(state, name)) for name in _COUNTS}
+    return grown._replace(**counts)
 
 
 def count_site(physics: Physics, state: State, x: Int, y: Int) -> State:
-    """Brings the mass, extent and reach up to date with a new site."""
+    """Brings the mass, extent and reach up to date with a new site inside the reach."""
     east, west, north, south = physics.sticky_box
     extent = jnp.maximum(jnp.maximum(x + east, west - x), jnp.maximum(y + north, south - y))
-    return state._replace(
-        reach=moves.widen_reach(state.reach, x, y), extent=jnp.maximum(state.extent, extent), mass=state.mass + 1
-    )
+    reach = jnp.where(moves.outgrows(state.reach, x, y), moves.next_reach(state.reach), state.reach)
+    return state._replace(reach=reach, extent=jnp.maximum(state.extent, extent), mass=state.mass + 1)
 
 
 def list_site(state: State, x: Int, y: Int) -> State:

@@ -14,6 +14,7 @@ from jaxtyping import UInt32, UInt64
 from jaxdla.errors import InputError
 from jaxdla.model.limits import MAX_SEED
 from jaxdla.model.settings import check_count
+from jaxdla.tables.layout import SYMMETRY_BITS
 
 ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 KEY_PARITY = 0x1BD11BDA
@@ -56,6 +57,12 @@ def walker_key(key: Words, number: UInt64[Array, "*shape"]) -> Words:
 def draw(key: Words, count: Any) -> UInt64[Array, "*shape"]:
     """A walker's 64 bits for its draw number `count`."""
     return join_words(threefry(key, Words(jnp.uint32(0), jnp.uint32(count))))
+
+
+def short_draw(key: Words, count: Any) -> UInt32[Array, "*shape"]:
+    """The same draw cut to 32 bits: its high word, ending in the lowest bits that pick a square's symmetry."""
+    high, low = threefry(key, Words(jnp.uint32(0), jnp.uint32(count)))
+    return high ^ ((high ^ low) & ((1 << SYMMETRY_BITS) - 1))
 
 
 def member_keys(words: UInt32[np.ndarray, "2"], indices: Any) -> UInt32[np.ndarray, "n 2"]:

@@ -1,20 +1,24 @@
 """One walker's life: launched, walked to lines while far, walked to squares while near, until it ends."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int64
 
 from jaxdla.engine import levels, moves
-from jaxdla.engine.field import Int, Reading, look
+from jaxdla.engine.field import Int, Reading, look, spoil
 from jaxdla.engine.moves import Bits
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words, draw, join_words
-from jaxdla.engine.xla import choose
+from jaxdla.engine.xla import choose, once, take
+from jaxdla.tables.layout import SYMMETRY_BITS
 
 # A walker's status. It is LOST until its launch, and again if it strays past the relaunch distance.
 NEAR, FAR, LOST, STUCK, DISCARDED = range(5)
+DRAWS_AT_ONCE = 16  # For a walker on its own: as vectors, these cost about as much as two single draws.
 
 
 class Walker(NamedTuple):
@@ -33,6 +37,9 @@ class Outing(NamedTuple):
     y: Int64[Array, ""]
     status: Int
     draws: Int
+
+
+Mover = TypeVar("Mover", Walker, Outing)
 
 
 def new_walker(setup: Setup) -> Walker:
@@ -68,53 +75,68 @@ def line_step(setup: Setup, reach: Int, outing: Outing, bits: Bits) -> Outing:
 
 
 def square_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> tuple[Walker, Reading]:
-    """Looks at the field, then ends or walks to the largest clear square. Only a walker that is NEAR moves."""
+    """Looks at the field, then ends or walks to the largest clear square. Only a walker that is NEAR moves.
+
+    With a draw cut short to 32 bits the step is a guess, and its reading never holds if the guess may be wrong.
+    """
+    short, tie = bits.dtype == jnp.uint32, jnp.bool_(False)
     clearance, reading = look(state.field, walker.level, walker.x, walker.y)
     half_side = levels.half_side(walker.level, clearance)
     x, y = walker.x, walker.y
     touches = (walker.level == 0) & (clearance <= levels.STICKY)
     ends, previous = touches, None
     if setup.physics.sticking is not None:
-        ends = touches & (clearance == levels.STICKY) & (bits >> 3 < join_words(setup.physics.sticking))
+        chance, fraction = join_words(setup.physics.sticking), bits >> SYMMETRY_BITS
+        if short:
+            chance = setup.physics.sticking.high
+            tie = fraction == chance
+        ends = touches & (clearance == levels.STICKY) & (fraction < chance)
         half_side += jnp.int32(touches & ~ends)
         # A step onto a frozen site is taken back and drawn again, which makes the unfrozen neighbours equally likely.
         x, y = previous = choose(touches & (clearance == levels.FROZEN), walker.previous, (x, y))  # type: ignore[misc]
-    dx, dy = moves.walk_to_square(setup.tables.squares, half_side, bits)
+    if short:
+        dx, dy, square_tie = moves.guess_square(setup.tables.short_squares, half_side, bits)
+        reading = spoil(reading, tie | square_tie)
+    else:
+        dx, dy = moves.walk_to_square(setup.tables.squares, half_side, bits)
     x, y = x + dx, y + dy
     status = jnp.where(ends, DISCARDED - clearance, jnp.int32(moves.is_far(state.reach, x, y)))
     moved = Walker(x, y, levels.next_level(walker.level, clearance), status, walker.draws + 1, previous)
     return choose(walker.status == NEAR, moved, walker), reading
 
 
-def come_back(setup: Setup, reach: Int, key: Words, walker: Walker) -> Walker:
+def come_back(setup: Setup, reach: Int, key: Words, outing: Outing) -> Outing:
     """Walks a FAR or LOST walker until it is NEAR."""
 
-    def relaunch(carry: tuple[Outing, Bits]) -> tuple[Outing, Bits]:
-        outing, bits = carry
-        return launch_step(setup, reach, outing.draws, bits, draw(key, outing.draws + 1)), draw(key, outing.draws + 2)
+    def relaunch(outing: Outing) -> Outing:
+        radial, angular = once(draw(key, outing.draws + jnp.arange(2, dtype=jnp.int32)))
+        return launch_step(setup, reach, outing.draws, radial, angular)
 
-    def to_line(carry: tuple[Outing, Bits]) -> tuple[Outing, Bits]:
-        outing, bits = carry
-        return line_step(setup, reach, outing, bits), draw(key, outing.draws + 1)
-
-    def one_try(carry: tuple[Outing, Bits]) -> tuple[Outing, Bits]:
-        carry = lax.while_loop(lambda c: c[0].status == FAR, to_line, carry)
-        return lax.while_loop(lambda c: c[0].status == LOST, relaunch, carry)
-
-    # The bits are carried, since fusion would compute them again for each use.
-    outing, _ = lax.while_loop(lambda c: is_away(c[0]), one_try, (go_out(walker), draw(key, walker.draws)))
-    return come_in(reach, walker, outing)
+    outing = _step_while(FAR, functools.partial(line_step, setup, reach), key, outing)
+    return lax.while_loop(lambda outing: outing.status == LOST, relaunch, outing)
 
 
 def finish(setup: Setup, state: State, key: Words, walker: Walker) -> Walker:
     """Walks one walker, alone, from wherever it is to its end."""
 
-    def to_square(carry: tuple[Walker, Bits]) -> tuple[Walker, Bits]:
-        walker, bits = carry
-        return square_step(setup, state, walker, bits)[0], draw(key, walker.draws + 1)
+    def bring_back(walker: Walker) -> Walker:
+        return come_in(state.reach, walker, come_back(setup, state.reach, key, go_out(walker)))
 
     def one_visit(walker: Walker) -> Walker:
-        walker = lax.while_loop(is_away, lambda walker: come_back(setup, state.reach, key, walker), walker)
-        return lax.while_loop(lambda c: c[0].status == NEAR, to_square, (walker, draw(key, walker.draws)))[0]
+        walker = lax.while_loop(is_away, bring_back, walker)
+        return _step_while(NEAR, lambda walker, bits: square_step(setup, state, walker, bits)[0], key, walker)
 
     return lax.while_loop(lambda walker: ~has_ended(walker), one_visit, walker)
+
+
+def _step_while(status: int, step: Callable[[Mover, Bits], Mover], key: Words, mover: Mover) -> Mover:
+    def use_draws(mover: Mover) -> Mover:
+        first = mover.draws
+        bits = draw(key, first + jnp.arange(DRAWS_AT_ONCE, dtype=jnp.int32))
+        return lax.while_loop(
+            lambda mover: (mover.status == status) & (mover.draws - first < DRAWS_AT_ONCE),
+            lambda mover: step(mover, take(bits, mover.draws - first)),
+            mover,
+        )
+
+    return lax.while_loop(lambda mover: mover.status == status, use_draws, mover)

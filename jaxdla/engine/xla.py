@@ -15,23 +15,42 @@ from jax import Array, lax
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-CPU_COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+CPU_COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_copy_insertion_use_region_analysis": True,
+    # Each hoisted value costs a store on every turn of its loop, and is computed even if the loop never turns.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+}
 
 
 def take(array: Array, index: Any) -> Array:
-    """`array[index]` for indices known to be in bounds."""
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    """`array[index]` for indices known to be in bounds. Unsigned ones need only half of XLA's clamp."""
+    index = jnp.uint32(index)
+    rows = lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + array.ndim - 1)), (0,), (0,))
+    return lax.gather(array, index[..., None], rows, (1, *array.shape[1:]), mode="promise_in_bounds")
 
 
 def window(array: Array, start: Array, length: int) -> Array:
     """`array[start : start + length]`. Consecutive words vectorise; a window of a 2-D array does not."""
-    return lax.dynamic_slice(array, (start,), (length,), allow_negative_indices=False)
+    return lax.dynamic_slice(array, (jnp.uint32(start),), (length,))
 
 
 def put_window(array: Array, start: Any, values: Array) -> Array:
     """Overwrites the rows from `start` on, without the scatter that a single kernel cannot hold."""
-    corner = [jnp.int32(start)] + [jnp.int32(0)] * (array.ndim - 1)
-    return lax.dynamic_update_slice(array, values, corner, allow_negative_indices=False)
+    return lax.dynamic_update_slice(array, values, [jnp.uint32(start)] + [jnp.uint32(0)] * (array.ndim - 1))
+
+
+def once(tree: T) -> T:
+    """The same integers, computed once and not again for each use.
+
+    The CPU back end copies cheap operations into every consumer, and drops optimization barriers first. It never copies
+    a division, and LLVM then sees that this one is by 1.
+    """
+
+    def divide(value: Array) -> Array:
+        return lax.div(value, (value | 1) & 1)
+
+    return lax.platform_dependent(tree, cpu=lambda tree: jax.tree.map(divide, tree), default=lambda tree: tree)
 
 
 def row(tree: T, index: Any) -> T:
@@ -54,11 +73,7 @@ def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
     return lax.while_loop(lambda c: c[0] < count, lambda c: (c[0] + 1, body(*c)), (jnp.int32(0), carry))[1]
 
 
-def when(condition: Array, update: Callable[[T], T], carry: T) -> T:
-    """Updates `carry` if `condition` holds. A loop writes in place where `lax.cond` would copy a large array."""
-    return repeat(jnp.int32(condition), lambda _, carry: update(carry), carry)
-
-
+@jax.jit
 def multiply_high(a: Array, b: Array) -> Array:
     """The high half of the 128-bit product of two int64."""
     return lax.platform_dependent(a, b, cpu=lax.mulhi, default=multiply_high_by_limbs)

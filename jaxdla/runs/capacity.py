@@ -53,7 +53,7 @@ def plan(model: Model, particles: int | None, extent: int) -> Capacity:
 
 
 def root_radius_for(extent: int) -> int:
-    return 1 + max(0, math.ceil((min(extent, MAX_EXTENT) - layout.covered_extent(1)) / layout.PAGE_CELLS))
+    return max(1, math.ceil(min(extent, MAX_EXTENT) / layout.covered_extent(1)))
 
 
 def check_memory(words: int) -> None:
@@ -91,16 +91,22 @@ def make_room(state: State, extent: int = 0) -> State:
 
 
 def root_of(field: Field, level: int) -> np.ndarray:
-    """A level's page pointers on the host, by y and then x."""
-    radius, before = layout.root_layout(int(field.root_radius), level)
-    side = 2 * radius + 1
-    return np.asarray(field.pool)[::-1][before : before + side**2].reshape(side, side)
+    """A level's page pointers on the host, by y and then x, with the centre's in the middle."""
+    radius = int(field.root_radius)
+    return _band(np.asarray(field.pool)[::-1][: layout.root_words(radius)], radius, level, radius)
+
+
+def _band(root: np.ndarray, root_radius: int, level: int, covered_radius: int) -> np.ndarray:
+    """A view of the part of a level's band that a root of `covered_radius` can have filled."""
+    (row, column), half = layout.root_place(root_radius, level), (covered_radius >> 2 * level) + 1
+    return root.reshape(layout.root_shape(root_radius))[row - half : row + half + 1, column - half : column + half + 1]
 
 
 def _widen_root(field: Field, root_radius: int) -> np.ndarray:
-    roots = [root_of(field, level) for level in range(LEVELS)]
-    wider = [np.pad(root, layout.root_layout(root_radius, k)[0] - len(root) // 2) for k, root in enumerate(roots)]
-    return np.concatenate([root.ravel() for root in wider])[::-1]
+    root = np.zeros(layout.root_words(root_radius), np.uint32)
+    for level in range(LEVELS):
+        _band(root, root_radius, level, int(field.root_radius))[:] = root_of(field, level)
+    return root[::-1]
 
 
 def _pool_size(words: float) -> int:

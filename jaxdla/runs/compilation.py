@@ -10,8 +10,8 @@ from typing import Any
 import jax
 import platformdirs
 
+from jaxdla.engine.state import Samplers, load_samplers
 from jaxdla.engine.xla import CPU_COMPILER_OPTIONS, one_kernel, with_64_bits
-from jaxdla.tables.load import Tables, load_tables
 
 _compiling = threading.Lock()  # Threads that need the same program wait for it, and do not each compile it.
 
@@ -38,8 +38,8 @@ def sequential_device() -> jax.Device:
 
 @functools.cache
 @with_64_bits
-def device_tables(device: jax.Device) -> Tables:
-    return jax.device_put(load_tables(), device)
+def device_tables(device: jax.Device) -> Samplers:
+    return jax.device_put(load_samplers(), device)
 
 
 @with_64_bits

@@ -117,7 +117,8 @@ class Grower:
     @property
     def population(self) -> int:
         """Walkers a round, as given or as chosen for the present mass."""
-        return self._request.population or int(rounds.automatic_population(self.state.mass))
+        request = self._request
+        return request.population or int(rounds.automatic_population(self._setup.physics, self.state, request.goal))
 
     @property
     def finished(self) -> bool:

@@ -87,18 +87,17 @@ def walk_errors(errors: DrawErrors, walk: Walk) -> dict[str, float]:
         "Lines": walk.lines * _LINE_VARIATION * max(errors.lines.values()),
         "Launch tables": launches * max(_launch_effect(errors, reach) for reach in reaches),
         "Annulus": launches * max(errors.annulus.values()),
-        "Relaunch": max(_relaunches(reach, walk.connected) * relaunch_error(reach) for reach in reaches),
+        "Relaunch": max(relaunch_error(walk, reach) for reach in reaches),
     }
 
 
-def relaunch_error(reach: int) -> float:
-    """The total variation between arriving at the reach from the relaunch distance and from infinity."""
-    return 2 / math.pi * reach / _relaunch_distance(reach)  # the Poisson kernel's dipole term
-
-
-def worst_relaunch() -> float:
-    """The largest `relaunch_error`, at any reach."""
-    return max(map(relaunch_error, _worst_reaches(LARGEST_REACH)))
+def relaunch_error(walk: Walk, reach: int) -> float:
+    """What starting again from the annulus, and not from the relaunch distance, changes over one walk."""
+    border = 2 * reach + (1 << layout.LOWEST_LINE)
+    first_line = border + min(border + reach, layout.MAX_HALF_SIDE)  # in x and in y: a square beyond the border
+    odd_parts = walk.lines * 2 * first_line * reach  # an excursion takes at least one line step
+    even_part = _relaunches(reach, walk.connected) * reach**2
+    return 2 / math.pi * (odd_parts + even_part) / _relaunch_distance(reach) ** 2
 
 
 def broken_bounds(errors: DrawErrors) -> list[str]:

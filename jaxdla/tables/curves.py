@@ -20,9 +20,12 @@ def build_curves() -> np.ndarray:
     u = segment_points(to_fixed(nodes))
     cosine, sine = quarter_turn(u)
     functions = [sine, _kaiser_quantile(u)]
-    for level in range(layout.LOWEST_LINE, layout.CAUCHY_LINE + 1):
+    for level in (*range(layout.LOWEST_LINE, layout.BLENDED_LINE + 1), layout.CAUCHY_LINE):
         functions.append(_line_quantile(over(cosine, sine), level) >> OCTAVE)
     rows = [round_off(values @ to_coefficients, 2 * BITS - layout.VALUE_BITS) for values in functions]
+    # The lattice's correction to the Cauchy law falls as 1 / height**2.
+    blends = range(1, layout.CAUCHY_LINE - layout.BLENDED_LINE)
+    rows[-1:-1] = [rows[-1] + (rows[-2] - rows[-1] >> 2 * doublings) for doublings in blends]
     return np.stack(rows).astype(np.int64).reshape(-1, layout.TERMS)
 
 

@@ -21,6 +21,7 @@ SINE_CURVE = 0  # sin(pi u / 2)
 KAISER_CURVE = 1  # the 1 - |x| that the Kaiser window falls short of with chance u
 FIRST_LINE_CURVE = 2  # the |x| / height that a walk to a line exceeds with chance u, over 2**octave
 LOWEST_LINE = 6  # log2 of the least height: from there the law's series is good to 2**-80
+BLENDED_LINE = 13  # higher lines blend this curve with the last, so that the engine keeps only two in its cache
 CAUCHY_LINE = 30  # log2 of the last tabulated height: higher lines have the same law to 2**-60
 CURVES = FIRST_LINE_CURVE + CAUCHY_LINE - LOWEST_LINE + 1
 
@@ -29,8 +30,8 @@ ANNULUS_WIDTH = 64
 ANNULUS_GAP = 2
 KAISER_BETA = 24
 
-# A walker 2**RELAUNCH_BITS reaches away is launched again, which moves its hitting chances by about 1e-12.
-RELAUNCH_BITS = 39
+# A walker 2**RELAUNCH_BITS reaches away is launched again, which moves its hitting chances by under 1e-13.
+RELAUNCH_BITS = 27
 FARTHEST_BITS = 60  # and so is one beyond 2**FARTHEST_BITS, so that a line step cannot overflow int64
 STICKING_BITS = 64 - SYMMETRY_BITS  # of a draw, compared with the sticking chance
 

@@ -31,9 +31,9 @@ def draws_table(errors: DrawErrors) -> str:
 
 
 def infinity_table(errors: DrawErrors) -> str:
-    """The two places where a finite distance stands for infinity."""
+    """The bias of the annulus, which stands for infinity."""
     rows = [(f"Exact annulus at reach {reach}", bias) for reach, bias in errors.annulus.items()]
-    return _table(["In place of infinity", "Total variation"], [*rows, ("One relaunch", budget.worst_relaunch())])
+    return _table(["In place of infinity", "Total variation"], rows)
 
 
 def allowances_table() -> str:

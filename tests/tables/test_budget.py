@@ -78,7 +78,7 @@ def test_a_thinner_annulus_breaks_the_bound_on_a_walk():
 
 def test_a_nearer_relaunch_breaks_the_bound_on_a_walk(monkeypatch):
     shipped_errors()
-    monkeypatch.setattr(layout, "RELAUNCH_BITS", 35)
+    monkeypatch.setattr(layout, "RELAUNCH_BITS", layout.RELAUNCH_BITS - 4)
     assert "a walk" in complaints()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from jaxdla.engine import moves
+from jaxdla.engine.stream import Words, draw
 from jaxdla.model.limits import MAX_EXTENT
 from jaxdla.tables import accuracy, budget, layout
 from jaxdla.tables.decode import evaluate_curve, line_distance
@@ -46,10 +47,32 @@ def test_a_launch_changes_site_within_the_budgets_displacement_of_a_half_integer
             assert side * (exact - (site - 0.5)) > -allowed
 
 
-@pytest.mark.parametrize("level", [6, 17, 30, 38])
+@pytest.mark.parametrize("level", [6, 13, 14, 17, 29, 30, 31])
 def test_a_line_step_is_the_one_that_quadrature_checks(curves, level):
     step, generator = jax.jit(moves.walk_to_line), random.Random(level)
     for _ in range(50):
         bits = generator.getrandbits(64)
         x, y, _ = step(curves, np.int32(1000), np.int64(0), np.int64(1000 + 2**level), np.uint64(bits))
         assert (abs(int(x)), int(y)) == (line_distance(load_tables().curves, level, bits), 1000)
+
+
+def test_the_dipole_of_relaunched_walkers_cancels_to_second_order(curves, monkeypatch):
+    monkeypatch.setattr(layout, "RELAUNCH_BITS", 10)  # Near enough for the effect to be measurable.
+    reach, start, distance, walkers = jnp.int32(8), 80, 2**14, 100_000
+
+    def dipole_when_lost(number):
+        def step(carry):
+            x, y, _, count = carry
+            return *moves.walk_to_line(curves, reach, x, y, draw(Words(number, jnp.uint32(7)), count)), count + 1
+
+        first = (jnp.int64(start), jnp.int64(0), jnp.bool_(False), jnp.int32(0))
+        x, y, lost, _ = jax.lax.while_loop(lambda c: moves.is_far(reach, c[0], c[1]) & ~c[2], step, first)
+        return jnp.where(lost, jnp.float64(x) / (jnp.float64(x) ** 2 + jnp.float64(y) ** 2), 0)
+
+    dipoles = np.asarray(jax.lax.map(dipole_when_lost, jnp.arange(walkers, dtype=jnp.uint32)))
+
+    def standard_errors_over_bound(values):
+        return (abs(values.mean()) - start / distance**2) / (values.std() / walkers**0.5)
+
+    assert standard_errors_over_bound(dipoles) < 4
+    assert standard_errors_over_bound(abs(dipoles)) > 4  # As it would be if walkers kept to their own side.
