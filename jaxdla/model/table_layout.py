@@ -18,7 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 _RULED_LINE = re.compile(r"[\s|+:,;]*[-=_]{3}[-=_\s|+:,;]*|```\w*\s*")
 _BRACKETED_ROW = re.compile(r"\s*[(\[{]+([^()\[\]{}]*)[)\]}]+,?\s*|\s*[\[\]]\s*")
 _UNITS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
-_UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|px|pixels?|sites?|cells?|(lattice )?units?|int\d*|integer", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|-|px|pixels?|sites?|cells?|(lattice )?units?|a\.u\.|\D?m", re.IGNORECASE)
 _MISSING_VALUE = re.compile(r"nan|n/?a|null|none|-?inf|#.+", re.IGNORECASE)
 _PANDAS_HEADER = ["", "0", "1"]  # Of an array with no column names, after its index.
 _COMMENT_LEAD = re.compile(r"^\s*(#|%|//)+\s*((columns?|fields?)\s*[:=]?)?", re.IGNORECASE)

@@ -55,6 +55,7 @@ TABLES = {
     "longer names": "posY,x_coord\n0,0\n-1,3\n1500,-20\n",
     "units": "y (px) x (px)\n0 0\n-1 3\n1500 -20\n",
     "row of units": "x,y\n[px],[px]\n0,0\n3,-1\n-20,1500\n",
+    "row of no units": "x,y\n-,-\n0,0\n3,-1\n-20,1500\n",
     "header in a comment": "# made by hand\n# y x\n0,0\n-1,3\n1500,-20\n",
     "header below a comment": f"# y x\n{CLEAN}",
     "index": ",x,y\n0,0,0\n1,3,-1\n2,-20,1500\n",
