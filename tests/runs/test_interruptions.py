@@ -121,7 +121,8 @@ def test_signal_saves_and_says_how_to_go_on(tmp_path, stop, model):
     mass = record(run)["checkpoint"]["mass"]
     assert process.returncode == 128 + stop
     assert f"Saved a checkpoint at {mass:,} particles.\nStopped by {stop.name}. Run the same command again" in said
-    assert "too small" in grow_into(run, f"--particles={mass - 1}", *model, status=2)
+    passed = mass if stop == signal.SIGINT else mass - 1  # That model has discarded walkers since its last site.
+    assert "too small" in grow_into(run, f"--particles={passed}", *model, status=2)
     assert f"Resuming at {mass:,}" in grow_into(run, f"--particles={mass + 10}", *model)
     grow_into(tmp_path / "undisturbed", f"--particles={mass + 10}", *model)
     assert outcome(run) == outcome(tmp_path / "undisturbed")
