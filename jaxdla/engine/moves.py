@@ -19,7 +19,7 @@ Curves = Int64[Array, "rows terms"]
 SHORT_FRACTION_BITS = 32 - layout.ALIAS_BITS - layout.SYMMETRY_BITS  # What any square leaves of a 32-bit draw.
 FIRST_REACH = 8
 REACH_GROWTH_BITS = 5  # The reach grows by 1/32 at a time: each change cuts a round short.
-MAX_MARGIN = 1 << 18  # Beyond this gap from the cluster's box, line steps beat even the largest squares.
+MAX_MARGIN = 1 << 16  # Beyond this gap from the cluster's box, line steps beat even the largest squares.
 
 
 def outgrows(reach: Int32[Array, ""], x: Int32[Array, ""], y: Int32[Array, ""]) -> Bool[Array, ""]:

@@ -117,8 +117,8 @@ class Grower:
     @property
     def population(self) -> int:
         """Walkers a round, as given or as chosen for the present mass."""
-        request = self._request
-        return request.population or int(rounds.automatic_population(self._setup.physics, self.state, request.goal))
+        endless = self._request.goal._replace(mass=np.int32(MAX_MASS))
+        return self._request.population or int(rounds.automatic_population(self._setup.physics, self.state, endless))
 
     @property
     def finished(self) -> bool:
