@@ -13,7 +13,7 @@ def _astride(edges):
     return np.array([*pairs, (-corner, corner), (corner, -corner)])
 
 
-_RING = start_shape("ring", 24)
+_RING, _WIDE_RING = start_shape("ring", 24), start_shape("ring", 80)
 _TILE_EDGE = -CENTRE_CELL % TILE_SIDE
 _PAGE_EDGES = [-CENTRE_CELL, PAGE_CELLS - CENTRE_CELL]
 
@@ -22,6 +22,8 @@ STARTS = {
     "thin": np.array([(x, 0) for x in range(120)] + [(k, k) for k in range(1, 60)]),
     # A ring with a mouth and an island, beside a sealed cell.
     "hollow": np.concatenate([_RING[_RING[:, 0] < 21], [(5, 3)], start_shape("ring", 4) + np.array([-20, 30])]),
+    # Nearly all on one side of the centre, which is what a killing circle gets most wrong.
+    "arc": np.concatenate([_WIDE_RING[_WIDE_RING[:, 0] >= 30], [(-80, 0)]]),
     "scattered": np.array([(k**3 % 1499 - 750, k**5 % 1009 - 500) for k in range(1, 25)]),
     "far": np.array([(x, y) for x in range(7) for y in range(5) if x * y % 3 == 0])
     + np.array([2 * 10**9, -(2 * 10**9)]),

@@ -16,21 +16,22 @@ RULES = [2, 3, 4, 8, "diagonal", "E,N,SW"]
 slow = pytest.mark.slow
 
 
-def first_arrivals(name, population=1, **model):
+def first_arrivals(name, population=1, clusters=CLUSTERS, **model):
     """The ensemble's first new sites and its counts of walkers."""
     start = STARTS[name]
-    grown = grow_ensemble(jax.random.key(1), CLUSTERS, len(start) + 1, start=start, population=population, **model)
+    grown = grow_ensemble(jax.random.key(1), clusters, len(start) + 1, start=start, population=population, **model)
     return grown.sites[:, -1], grown.arrivals
 
 
-def first_arrival_sigmas(name, population=1, **model):
-    return site_sigmas(first_arrivals(name, population, **model)[0], *harmonic_measure(STARTS[name], **model))
+def first_arrival_sigmas(name, population=1, clusters=CLUSTERS, **model):
+    drawn, _ = first_arrivals(name, population, clusters, **model)
+    return site_sigmas(drawn, *harmonic_measure(STARTS[name], **model))
 
 
 @pytest.mark.parametrize(
     ("name", "rule"),
     [
-        pytest.param(name, rule, marks=[] if row == column else [slow])
+        pytest.param(name, rule, marks=[] if row % len(RULES) == column else [slow])
         for row, name in enumerate(STARTS)
         for column, rule in enumerate(RULES)
     ],
@@ -51,11 +52,11 @@ def test_every_rule_on_every_start(name, rule):
         *[(name, {"sticking": 0.3}) for name in STARTS],
         ("hollow", {"sticking": 0.05, "rule": 8}),
         ("far", {"sticking": 0.05}),
-        ("far", {"sticking": 0.001, "rule": "E,N,W,S,NE"}),
+        ("far", {"sticking": 0.001, "rule": "E,N,W,S,NE", "clusters": 4000}),
         *[(name, {"hits": 2}) for name in STARTS],
         ("thin", {"hits": 3, "rule": 2, "population": 32}),
         ("far", {"hits": 3}),
-        ("far", {"hits": 20, "rule": "diagonal", "population": 32}),
+        ("far", {"hits": 20, "rule": "diagonal", "population": 32, "clusters": 4000}),
         ("far", {"hits": 3, "sticking": 0.2, "population": 32}),
     ],
     ids=str,
@@ -69,7 +70,7 @@ def test_sticking_and_hits(name, model):
     ("variant", "name", "model"),
     [
         (variants.fastest_first, "thin", {}),
-        (variants.killing_circle, "thin", {}),
+        (variants.killing_circle, "arc", {}),
         (variants.square_too_large, "far", {}),
         (variants.blocked_step_sticks_again, "far", {"sticking": 0.05}),
         (variants.one_hit_short, "far", {"hits": 3}),

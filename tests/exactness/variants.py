@@ -3,12 +3,13 @@
 import contextlib
 import functools
 import sys
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
 import pytest
 
-from jaxdla.engine import commit, field, levels, marking, walker
+from jaxdla.engine import commit, field, levels, marking, moves, walker
 from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
 from jaxdla.runs import compilation
@@ -62,12 +63,18 @@ def no_revalidation():
 
 
 def killing_circle():
-    """A walker found beyond twice the reach is launched again. The reach must pass the annulus's width."""
+    """A walker that passes twice the reach is launched again. The reach must exceed the annulus's width."""
+
+    def gap(state, position):
+        return 2 * jnp.float32(state.reach) - jnp.hypot(jnp.float32(position.x), jnp.float32(position.y))
 
     def step_or_kill(square_step, setup, state, before, *rest):
-        after, *reading = square_step(setup, state, before, *rest)
-        beyond = jnp.int64(after.x) ** 2 + jnp.int64(after.y) ** 2 > (2 * jnp.int64(state.reach)) ** 2
-        return after._replace(status=jnp.where(beyond & ~walker.has_ended(after), walker.LOST, after.status)), *reading
+        # Squares shrink to a power of two that fits, or a walker could cross the circle and come back unseen.
+        largest = 1 << jnp.int32(jnp.log2(jnp.maximum(gap(state, before) / 2**0.5, 1)))
+        walk = moves.walk_to_square
+        with mock.patch.object(moves, "walk_to_square", lambda a, size, b: walk(a, jnp.minimum(size, largest), b)):
+            after, *reading = square_step(setup, state, before, *rest)
+        return after._replace(status=jnp.where(gap(state, after) < 0, walker.LOST, after.status)), *reading
 
     return engine_with((walker.square_step, step_or_kill))
 
