@@ -26,7 +26,8 @@ SHADES = 255  # a cell is one byte
 EMPTY = SHADES
 CELLS_PER_PIXEL = 2
 MARGIN = 0.025  # of the cluster's span, on each side
-COVERAGE_GAMMA = 0.7  # keeps a branch that is thinner than a pixel bright
+# These keep a branch bright when it is thinner than a pixel. Single sites cover less than cells of many do.
+CELL_GAMMA, SITE_GAMMA = 0.7, 0.5
 BYTES_PER_CELL = 11  # the shades, and Pillow's RGBA copies while it resizes them
 MAX_CROP = 2**32  # room around any int32 site
 
@@ -69,7 +70,8 @@ def render_growth(
     if zoom > 1:
         shades = shades.resize((width * zoom, height * zoom), Image.Resampling.NEAREST)
     shown = [SHADES * frame // frames for frame in range(1, frames + 1)]
-    return (_develop(shades, palette[:count], backdrop, pixels) for count in shown)
+    gamma = SITE_GAMMA if cell == 1 and span > size else CELL_GAMMA
+    return (_develop(shades, palette[:count], backdrop, pixels, gamma) for count in shown)
 
 
 def _earliest_shades(sites: np.ndarray, window: tuple[int, ...], cell: int) -> np.ndarray:
@@ -88,14 +90,14 @@ def _earliest_shades(sites: np.ndarray, window: tuple[int, ...], cell: int) -> n
 
 
 def _develop(
-    shades: Image.Image, palette: np.ndarray, backdrop: tuple[int, ...], pixels: tuple[int, int]
+    shades: Image.Image, palette: np.ndarray, backdrop: tuple[int, ...], pixels: tuple[int, int], gamma: float
 ) -> Image.Image:
     """Colour the shades that `palette` covers, leave the later ones clear, and shrink the cells to pixels."""
     colours = np.zeros((SHADES + 1, 4), np.uint8)
     colours[: len(palette), :3], colours[: len(palette), 3] = palette, 255
     shades.putpalette(colours.tobytes(), "RGBA")
     ink = shades.convert("RGBA").resize(pixels, Image.Resampling.HAMMING)
-    ink.putalpha(ink.getchannel("A").point(lambda alpha: round(255 * (alpha / 255) ** COVERAGE_GAMMA)))
+    ink.putalpha(ink.getchannel("A").point(lambda alpha: round(255 * (alpha / 255) ** gamma)))
     picture = Image.alpha_composite(Image.new("RGBA", pixels, backdrop), ink)
     return picture.convert("RGB") if backdrop[3] == 255 else picture
 

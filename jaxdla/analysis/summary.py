@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, angle_table, harmonic_table
+from jaxdla.analysis.blocks import blocks
 from jaxdla.analysis.exponents import exponent_table
 from jaxdla.analysis.growth import Table, ensemble_table
 from jaxdla.analysis.marks import marked_table
 from jaxdla.model.settings import Model
 
-BATCH_CLUSTERS = 4096  # averaged at once, so that a mapped table of a million clusters is never copied whole
+BATCH_CLUSTERS = 4096  # averaged at once, so that a mapped table of a million clusters never becomes resident
 
 
 def growth_summary(growths: Sequence[Mapping[str, np.ndarray]], model: Model) -> dict[str, Table]:
@@ -20,10 +21,9 @@ def growth_summary(growths: Sequence[Mapping[str, np.ndarray]], model: Model) ->
 
     def batches() -> Iterator[Table]:
         for growth in growths:
-            columns = {name: np.atleast_2d(column) for name, column in growth.items() if name != "mass"}
-            for first in range(0, len(columns["radius_of_gyration"]), BATCH_CLUSTERS):
-                batch = slice(first, first + BATCH_CLUSTERS)
-                yield {"mass": mass[grown]} | {name: column[batch, grown] for name, column in columns.items()}
+            names = [name for name in growth if name != "mass"]
+            for batch in zip(*(blocks(np.atleast_2d(growth[name]), BATCH_CLUSTERS) for name in names), strict=True):
+                yield {"mass": mass[grown]} | {name: part[:, grown] for name, part in zip(names, batch, strict=True)}
 
     return {"by_mass": ensemble_table(batches()), "exponents": exponent_table(batches())}
 

@@ -73,7 +73,7 @@ def _check_pool(runs: dict[str, Any]) -> None:
         if run.model != first.model or run.info["counts"]["mass"] != first.info["counts"]["mass"]:
             raise InputError(f"{label} and {first_label} differ in model or mass; leave out --pool to compare them.")
         settings = run.info["settings"]
-        for member in [settings["cluster"]] if isinstance(run, Run) else range(settings["clusters"]):
+        for member in [settings["cluster"]] if isinstance(run, Run) else range(run.info["counts"]["clusters"]):
             if (owner := owners.setdefault((settings["seed"], member), label)) != label:
                 raise InputError(f"{owner} and {label} hold the same cluster; pool runs with different seeds.")
 
