@@ -77,7 +77,8 @@ def iterate(setup: Setup, goal: Goal, member: Member) -> tuple[Member, Frozen]:
     state = member.state
     walker, outing = _walk(setup, member)
     arrives = has_ended(walker) & can_grow(state, goal)
-    x, y, field, freezes = walker.x, walker.y, state.field, arrives & (walker.status == STUCK)
+    field, freezes = state.field, arrives & (walker.status == STUCK)
+    x, y = jnp.where(freezes, walker.x, 0), jnp.where(freezes, walker.y, 0)  # Even a masked write must be in bounds.
     if setup.physics.hits is not None:
         field, count = _add_hit(field, x, y, freezes)
         freezes &= count == setup.physics.hits
@@ -109,7 +110,10 @@ def _walk(setup: Setup, member: Member) -> tuple[Walker, Outing]:
     outing, _ = lax.scan(to_line, outing, bits_ahead(outing.draws, LINE_STEPS))
     launched = launch_step(setup, state.reach, outing.draws, *bits_ahead(outing.draws, 2))
     outing = choose(outing.status == LOST, launched, outing)
-    walker = choose(is_away(walker), come_in(state.reach, walker, outing), walker)
+    # A walker that is still away looks at the field like the others, so it waits at the centre.
+    waiting = outing._replace(x=jnp.int64(0), y=jnp.int64(0))
+    returned = come_in(state.reach, walker, choose(is_away(outing), waiting, outing))
+    walker = choose(is_away(walker), returned, walker)
     moved, _ = lax.scan(to_square, walker, bits_ahead(walker.draws, SQUARE_STEPS))
     return moved, choose(walker.status == NEAR, go_out(moved), outing)
 

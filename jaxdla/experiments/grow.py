@@ -1,11 +1,11 @@
-"""Grows a cluster in a folder. The same command resumes it, and a larger size extends it."""
+"""Grows a cluster or an ensemble in a folder. The same command resumes it, and a larger size extends it."""
 
 import time
 
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line
+from jaxdla.experiments import command_line, ensemble_flags
 from jaxdla.experiments.flag_types import define_count, define_parsed, define_path, define_real, define_seed
 from jaxdla.model.limits import MAX_HITS, MAX_MASS, MAX_START_EXTENT, MIN_STICKING
 from jaxdla.model.rules import parse_rule
@@ -13,25 +13,28 @@ from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import SHAPES, start_shape
 from jaxdla.model.start_files import read_start
 from jaxdla.runs.compilation import enable_cache
+from jaxdla.runs.ensemble.hosts import is_first
+from jaxdla.runs.ensemble.stored import CLUSTERS
+from jaxdla.runs.ensemble.task import MAX_CLUSTERS
 from jaxdla.runs.files import as_path
 from jaxdla.runs.goal import Goal
-from jaxdla.runs.load import SITES, Run
 from jaxdla.runs.progress import say
 from jaxdla.runs.recipe import FILE, POINT, Recipe
 from jaxdla.runs.record import RECORD
 from jaxdla.runs.results import GROWTH, PICTURE
 from jaxdla.runs.signals import Stopped, StopSignals
 from jaxdla.runs.single import grow_in_folder
+from jaxdla.runs.stored import SITES, StoredRun
 
 USAGE = """
 Grows an exact diffusion-limited aggregate on the square lattice.
 
   python -m jaxdla.experiments.grow --particles=1e6 --seed=1 --out=runs/first
+  python -m jaxdla.experiments.grow --particles=1e5 --clusters=200 --out=runs/many
 
-The same command resumes an interrupted run, and a larger --particles extends a finished one.
+The same command resumes an interrupted run, and a larger --particles or --clusters extends a finished one.
 """
 DEFAULT_SEED = 1
-MAX_CLUSTER_INDEX = 2**32 - 1  # The fold-in takes one word.
 
 
 def define_flags(values: flags.FlagValues) -> None:
@@ -45,14 +48,16 @@ def define_flags(values: flags.FlagValues) -> None:
     define_parsed("start", None, f"the start: point (the default), {', '.join(SHAPES)}", values, _read_shape)
     define_count("start_size", None, "the radius of that shape", values, 0, MAX_START_EXTENT)
     define_path("start_file", None, "start from a table, .npy file, picture or earlier run", values, must_exist=True)
-    define_count("cluster", None, "grow only this member of the seed's ensemble", values, 0, MAX_CLUSTER_INDEX)
+    define_count("cluster", None, "grow only this member of the seed's ensemble", values, 0, MAX_CLUSTERS - 1)
     define_count("population", None, "walkers a round; never changes the result (default: automatic)", values, 1)
     define_real("checkpoint_every", None, "seconds between checkpoints (default: 60)", values, 0)
+    ensemble_flags.define_flags(values)
 
 
 def main(values: flags.FlagValues, positional: list[str]) -> int:
     if positional:
         raise InputError(f"unexpected argument {positional[0]!r}; write settings as --name=value, and see --help.")
+    ensemble_flags.check_flags(values)
     if values.particles is None and values.lattice_size is None:
         raise InputError("say how far to grow, with --particles (such as --particles=1e6) or --lattice_size.")
     began = time.monotonic()
@@ -62,16 +67,19 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
         except Stopped as stop:
             say(f"{stop}. Run the same command again to resume.")
             return stop.exit_code
-    print(_summary(run, time.monotonic() - began if worked else None))
+    if is_first():
+        print(_summary(run, time.monotonic() - began if worked else None))
     return 0
 
 
-def _grow(values: flags.FlagValues, signals: StopSignals) -> tuple[Run, bool]:
+def _grow(values: flags.FlagValues, signals: StopSignals) -> tuple[StoredRun, bool]:
 
     recipe = _recipe(values)
     if values.seed is None:
         say(f"No --seed was given, so the default is used: --seed={DEFAULT_SEED}.")
     enable_cache()
+    if values.clusters is not None:
+        return ensemble_flags.grow(values, recipe, signals)
     goal = Goal(values.particles, values.lattice_size)
     return grow_in_folder(as_path(values.out), recipe, goal, signals, values.population, values.checkpoint_every)
 
@@ -101,24 +109,30 @@ def _recipe(values: flags.FlagValues) -> Recipe:
     return Recipe(DEFAULT_SEED if values.seed is None else values.seed, model, name, values.start_size, values.cluster)
 
 
-def _summary(run: Run, seconds: float | None) -> str:
+def _summary(run: StoredRun, seconds: float | None) -> str:
 
     counts, settings = run.info["counts"], run.info["settings"]
     unsaid = {"seed": None, "cluster": None, "rule": None, "start": POINT, "start_size": None, "sticking": 1, "hits": 1}
     described = ", ".join(f"{name} {settings[name]}" for name, usual in unsaid.items() if settings[name] != usual)
-    cluster = f"a cluster of {counts['mass']:,} particles ({described})"
+    files = {"picture": PICTURE, "sites": SITES, "table": GROWTH, "record": RECORD}
+    if "clusters" in counts:
+        what = f"an ensemble of {counts['clusters']:,} x {counts['mass']:,} particles ({described})"
+        details, sha256 = f"by the {run.info['engine']} engine", run.info["members_sha256"]
+        files = {name: file for name, file in files.items() if file != SITES or settings["sites"]} | {
+            "values": CLUSTERS
+        }
+    else:
+        what, sha256 = f"a cluster of {counts['mass']:,} particles ({described})", run.info["sha256"]
+        details = f"{counts['marked']:,} marked sites, extent {counts['extent']:,}"
+        details += " (the lattice's edge)" * counts["at_edge"]
     return "\n".join(
         [
-            f"Nothing to do: {run.folder} already holds {cluster}."
+            f"Nothing to do: {run.folder} already holds {what}."
             if seconds is None
-            else f"Finished {cluster} in {seconds:,.1f} s.",
-            f"  {counts['arrivals']:,} walkers, {counts['marked']:,} marked sites, extent {counts['extent']:,}"
-            + " (the lattice's edge)" * counts["at_edge"],
-            f"  SHA-256  {run.info['sha256']}",
-            f"  picture  {run.folder / PICTURE}",
-            f"  sites    {run.folder / SITES}",
-            f"  table    {run.folder / GROWTH}",
-            f"  record   {run.folder / RECORD}",
+            else f"Finished {what} in {seconds:,.1f} s.",
+            f"  {counts['arrivals']:,} walkers, {details}",
+            f"  SHA-256  {sha256}",
+            *(f"  {name:9}{run.folder / file}" for name, file in files.items()),
         ]
     )
 

@@ -10,7 +10,7 @@ from jaxdla.experiments.flag_types import define_count, define_path
 from jaxdla.runs.compilation import enable_cache
 from jaxdla.runs.files import as_path, whole_file, writing
 from jaxdla.runs.load import load
-from jaxdla.runs.replay import replay, replay_particle
+from jaxdla.runs.replay import replay, retraced
 
 USAGE = """
 Grows a run again from its key, and confirms its digest or names the first stored site that differs.
@@ -24,6 +24,7 @@ RUN is a run's folder, or its run.json.
 
 def define_flags(values: flags.FlagValues) -> None:
     define_count("particle", None, "retrace only the walker that froze this row of sites.npy, counted from 0", values)
+    define_count("cluster", None, "of an ensemble, only the member with this index", values)
     define_path("out", None, "the folder for that walker's table and picture (default: the run's)", values)
     define_count("population", None, "walkers a round; never changes the result (default: automatic)", values, 1)
 
@@ -36,26 +37,27 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
 
     enable_cache()
     if values.particle is not None:
-        _write_path(positional[0], values.particle, values.out)
+        _write_path(positional[0], values.particle, values.cluster, values.out)
         return 0
-    outcome = replay(positional[0], population=values.population, progress=True)
+    outcome = replay(positional[0], cluster=values.cluster, population=values.population, progress=True)
     print(outcome.message)
     return 0 if outcome.confirmed else command_line.EXIT_FAILED
 
 
-def _write_path(where: str, particle: int, out: str | None) -> None:
+def _write_path(where: str, particle: int, cluster: int | None, out: str | None) -> None:
 
     run = load(where)
-    path = replay_particle(run, particle)
+    path, sites = retraced(run, particle, cluster)
     folder = run.folder if out is None else as_path(out)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    table, picture = (folder / f"particle-{particle}.{kind}" for kind in ("csv", "png"))
+    member = "" if cluster is None else f"cluster-{cluster}-"
+    table, picture = (folder / f"{member}particle-{particle}.{kind}" for kind in ("csv", "png"))
     with whole_file(table, "w") as file:
         write_table(file, {"move": path.move, "x": path.x, "y": path.y, "size": path.size})
     story = f"Particle {particle:,} froze at ({path.x[-1]}, {path.y[-1]}) after {len(path.move) - 1:,} moves"
     with whole_file(picture) as file:
-        path_figure(path, run.sites[:particle], run.model.centre, story).savefig(file, format="png")
+        path_figure(path, sites, run.model.centre, story).savefig(file, format="png")
     print(f"{story}, as the run has it.\n  table    {table}\n  picture  {picture}")
 
 

@@ -8,12 +8,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
-from jaxdla.runs.files import digest, write_error, writing
+from jaxdla.runs.detached import outside_job
+from jaxdla.runs.files import absolute, digest, write_error, writing
 
 CHECKPOINTS = "checkpoints"
 _UNFINISHED_MARK = ".orbax-checkpoint-tmp"
@@ -24,7 +24,10 @@ Arrays = dict[str, np.ndarray]
 class DamagedCheckpointError(StorageError):
     def __init__(self, path: epath.Path, cause: str) -> None:
         super().__init__(f"the checkpoint {path} is damaged ({cause})")
-        self.name = path.name
+        self.name, self._arguments = path.name, (path, cause)
+
+    def __reduce__(self) -> tuple:
+        return type(self), self._arguments
 
 
 class CheckpointStore:
@@ -44,6 +47,13 @@ class CheckpointStore:
 
     def save(self, name: str, arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> None:
         """Writes a checkpoint, whole or not at all, in the place of any of that name."""
+        outside_job(self._save, name, arrays, notes)
+
+    def load(self, name: str) -> tuple[Arrays, dict[str, Any]]:
+        """The arrays and notes, exactly as they were saved."""
+        return outside_job(self._load, name)
+
+    def _save(self, name: str, arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> None:
         path = self.directory / name
         # Orbax refuses arrays of size zero, and a tree without any array.
         filled = {key: array for key, array in arrays.items() if array.size}
@@ -55,21 +65,20 @@ class CheckpointStore:
             self.directory.mkdir(parents=True, exist_ok=True)
             with orbax() as ocp:
                 trees = {key: {"values": array} for key, array in (filled or {"nothing": np.zeros(1)}).items()}
-                ocp.save_checkpointables(path.resolve(), trees, custom_metadata=metadata)
+                ocp.save_checkpointables(absolute(path), trees, custom_metadata=metadata)
         except Exception as error:
             with contextlib.suppress(StorageError):
                 self.remove(name + _UNFINISHED_MARK)
             raise write_error(path, error) from error
 
-    def load(self, name: str) -> tuple[Arrays, dict[str, Any]]:
-        """The arrays and notes, exactly as they were saved."""
+    def _load(self, name: str) -> tuple[Arrays, dict[str, Any]]:
         path = self.directory / name
         with orbax() as ocp:
             try:
-                metadata = ocp.checkpointables_metadata(path.resolve()).custom_metadata
+                metadata = ocp.checkpointables_metadata(absolute(path)).custom_metadata
                 header = json.loads(metadata["header"])
                 # One at a time: when one of several fails, the others print tracebacks as they are abandoned.
-                arrays = {key: ocp.load(path.resolve(), checkpointable_name=key)["values"] for key in header["filled"]}
+                arrays = {key: ocp.load(absolute(path), checkpointable_name=key)["values"] for key in header["filled"]}
                 intact = metadata["sha256"] == _checksum(name, metadata["header"], arrays)
             except Exception as error:  # Orbax raises anything down to a bare Exception.
                 raise DamagedCheckpointError(path, "it cannot be read") from error
@@ -106,23 +115,21 @@ class CheckpointStore:
 
 def check_path(folder: epath.Path) -> None:
     """Refuses at once a place where the first save would fail."""
-    if re.search(r"\\|[\ud800-\udfff]|\.__lock(/|$)", folder.resolve().as_posix()):
+    if re.search(r"\\|[\ud800-\udfff]|\.__lock(/|$)", absolute(folder).as_posix()):
         raise InputError(
-            f"Orbax cannot save in {folder.resolve()}: the path has a backslash, bytes that are not UTF-8, or a name "
+            f"Orbax cannot save in {absolute(folder)}: the path has a backslash, bytes that are not UTF-8, or a name "
             "that ends in .__lock; choose another --out."
         )
 
 
 @contextlib.contextmanager
 def orbax() -> Iterator[Any]:
-    """Orbax, imported on first use, silent, and acting for this process alone."""
+    """Orbax, imported on first use, and silent."""
     from orbax.checkpoint import v1 as ocp
 
     context = ocp.Context()
     context.array.saving.use_compression = False  # It costs far more time than it saves space.
     context.array.saving.use_ocdbt = False  # That format silently loses the data under a path with "[" in it.
-    context.multiprocessing.primary_host = jax.process_index()
-    context.multiprocessing.active_processes = {jax.process_index()}
     logger, silence = logging.getLogger("absl"), logging.Filter("nothing")
     logger.addFilter(silence)
     try:

@@ -37,6 +37,11 @@ def is_local(path: epath.Path) -> bool:
     return "://" not in os.fspath(path)
 
 
+def absolute(path: epath.Path) -> epath.Path:
+    """`resolve` alone would turn a bucket's address into a local path."""
+    return path.resolve() if is_local(path) else path
+
+
 def write_error(path: epath.Path, error: Exception) -> StorageError:
     """One sentence for a failed write. Orbax reports the system's error only as part of a long text."""
     for code, remedy in _REMEDIES.items():
@@ -74,7 +79,7 @@ def whole_file(path: epath.Path, mode: str = "wb") -> Iterator[IO[Any]]:
 
 
 @contextlib.contextmanager
-def array_file(path: epath.Path, dtype: str, shape: tuple[int, ...]) -> Iterator["ArrayWriter"]:
+def array_file(path: epath.Path, dtype: str | list, shape: tuple[int, ...]) -> Iterator["ArrayWriter"]:
     """A `whole_file` in the .npy format, to be filled block by block."""
     with whole_file(path) as file:
         np.lib.format.write_array_header_1_0(file, {"descr": dtype, "fortran_order": False, "shape": shape})
@@ -86,7 +91,7 @@ def array_file(path: epath.Path, dtype: str, shape: tuple[int, ...]) -> Iterator
 class ArrayWriter:
     """Appends values to a file, and hashes them on the way."""
 
-    def __init__(self, file: IO[bytes], dtype: str) -> None:
+    def __init__(self, file: IO[bytes], dtype: str | list) -> None:
         self._file, self._dtype = file, dtype
         self.size = 0
         self.sha256 = hashlib.sha256()
@@ -118,8 +123,8 @@ def require_disk(folder: epath.Path, n_bytes: int) -> None:
     if not is_local(folder):
         return
     with writing(folder):
-        absolute = folder.resolve()
-        free = shutil.disk_usage(next(place for place in (absolute, *absolute.parents) if place.exists())).free
+        whole = absolute(folder)
+        free = shutil.disk_usage(next(place for place in (whole, *whole.parents) if place.exists())).free
     if n_bytes > free:
         raise StorageError(
             f"the run needs about {format_bytes(n_bytes)} more of disk space for {folder}, but only "

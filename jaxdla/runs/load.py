@@ -1,6 +1,5 @@
 """Opening a run folder."""
 
-import dataclasses
 import functools
 import os
 
@@ -9,34 +8,19 @@ from etils import epath
 
 from jaxdla.analysis.blocks import blocks
 from jaxdla.errors import InputError, StorageError
-from jaxdla.model.settings import Model, make_model
-from jaxdla.model.shapes import start_shape
+from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.files import as_path, digest
-from jaxdla.runs.folder import SITE_DTYPE, START, kept_start
-from jaxdla.runs.recipe import FILE, POINT, Recipe
+from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.record import CLUSTER, RECORD, DamagedRecordError, Record, read_record
 from jaxdla.runs.restore import NO_HITS
+from jaxdla.runs.stored import REPAIR, SITES, StoredRun
 
-SITES, WALKERS, HIT_COUNTS = "sites.npy", "walkers.npy", "hit_counts.npy"
+WALKERS, HIT_COUNTS = "walkers.npy", "hit_counts.npy"
 WALKER_DTYPE = "<u8"
-REPAIR = "run the command that grew it again to restore it"
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Run:
+class Run(StoredRun):
     """A finished cluster. Its arrays are memory-mapped, and checked against their digests on first use."""
-
-    folder: epath.Path
-    info: Record = dataclasses.field(repr=False)  # run.json
-
-    @property
-    def key(self) -> np.ndarray:
-        """The raw key that `grow` takes to make this cluster."""
-        return np.array(self.info["key"], np.uint32)
-
-    @functools.cached_property
-    def model(self) -> Model:
-        return stored_recipe(self.folder, self.info).model
 
     @property
     def arrivals(self) -> int:
@@ -86,12 +70,10 @@ class Run:
         return array
 
 
-def load(run: epath.PathLike) -> Run:
+def load(run: epath.PathLike) -> Run | EnsembleRun:
     """Opens a run, given its folder or its run.json. While it is being extended, its earlier results are opened."""
     folder, record = find_record(run)
-    if record["kind"] != CLUSTER:
-        raise InputError(f"{folder} holds an ensemble, not a single cluster.")
-    return Run(folder, record)
+    return Run(folder, record) if record["kind"] == CLUSTER else EnsembleRun(folder, record)
 
 
 def find_record(run: epath.PathLike) -> tuple[epath.Path, Record]:
@@ -107,17 +89,3 @@ def find_record(run: epath.PathLike) -> tuple[epath.Path, Record]:
     if record["counts"] is None:
         raise InputError(f"the run in {folder} has not finished; wait for it, or run its command again to resume it.")
     return folder, record
-
-
-def stored_recipe(folder: epath.Path, record: Record) -> Recipe:
-    """The key and model of a run. Only a start that came from a file needs more than the record."""
-    settings = record["settings"]
-    if settings["start"] == FILE:
-        copies = (kept_start(folder / name, settings) for name in (START, SITES))
-        start = next((copy for copy in copies if copy is not None), None)
-        if start is None:
-            raise StorageError(f"the run began from a file, and its copy {folder / START} is missing or damaged.")
-    else:
-        start = None if settings["start"] == POINT else start_shape(settings["start"], settings["start_size"])
-    model = make_model(settings["rule"], start, settings["sticking"], settings["hits"])
-    return Recipe(settings["seed"], model, settings["start"], settings["start_size"], settings["cluster"])

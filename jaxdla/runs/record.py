@@ -24,7 +24,7 @@ from jaxdla.version import __version__
 RECORD = "run.json"
 FORMAT = 1
 PROGRAM = "jaxdla"
-CLUSTER = "cluster"  # The kind of run that holds one cluster.
+CLUSTER, ENSEMBLE = "cluster", "ensemble"  # The kinds of run.
 
 _FIXED_SETTINGS = ("seed", "cluster", "rule", "sticking", "hits", "start_sha256")  # A run keeps these for ever.
 _LIBRARIES = ("jax", "jaxlib", "numpy", "orbax-checkpoint")
@@ -93,6 +93,13 @@ def _is_complete(record: Record) -> bool:
         return isinstance(fields, dict) and all(isinstance(fields.get(name, ...), of) for name, of in types.items())
 
     settings, number = record.get("settings"), int | float
+
+    def has_results() -> bool:
+        if record["kind"] == CLUSTER:
+            return has(record["counts"], mass=int, arrivals=int, marked=int, extent=int, at_edge=bool)
+        digests = has(record, members_sha256=str, table_sha256=str)
+        return digests and has(record["counts"], clusters=int, mass=int, arrivals=int)
+
     return (
         has(record, kind=str, stream=int, fingerprint=str, key=list, finished=bool, counts=dict | None)
         and has(record, sha256=str | None, timings=dict, peak_memory=int, starts=int)
@@ -100,10 +107,10 @@ def _is_complete(record: Record) -> bool:
         and has(settings, start=str, start_size=int | None, start_mass=int, start_sha256=str)
         and all(isinstance(seconds, number) for seconds in record["timings"].values())
         and (
-            record["kind"] != CLUSTER
-            or (record["counts"] is None and not record["finished"])
-            or has(record["counts"], mass=int, arrivals=int, marked=int, extent=int, at_edge=bool)
+            record["kind"] == CLUSTER
+            or (record["kind"] == ENSEMBLE and has(settings, clusters=int, particles=int, sites=bool))
         )
+        and ((record["counts"] is None and not record["finished"]) or has_results())
     )
 
 

@@ -1,6 +1,5 @@
 """Growing a stored run again from its key, and retracing one of its walkers."""
 
-import dataclasses
 import hashlib
 from typing import Any
 
@@ -10,32 +9,33 @@ from etils import epath
 from jaxdla.analysis.blocks import blocks
 from jaxdla.errors import InputError, StorageError
 from jaxdla.model.settings import check_count
+from jaxdla.runs.ensemble.replay import member_history, replay_ensemble
+from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.grower import Grower
-from jaxdla.runs.load import SITES, Run, load
+from jaxdla.runs.load import Run, load
 from jaxdla.runs.progress import Progress
 from jaxdla.runs.record import RECORD, check_stream
 from jaxdla.runs.retrace import Path, retrace
+from jaxdla.runs.stored import SITES, Replay
 
 _ENGINE_BLOCK_SITES = 2**20
 
 
-@dataclasses.dataclass(frozen=True)
-class Replay:
-    """What growing a run again showed. It is true if the run is confirmed."""
+def replay(
+    run: Run | EnsembleRun | epath.PathLike,
+    *,
+    cluster: int | None = None,
+    population: int | None = None,
+    progress: bool = False,
+) -> Replay:
+    """Grows `run` again, and compares it with its sites, if they are there, and with its run.json. Writes nothing.
 
-    confirmed: bool
-    message: str
-    sha256: str | None = None  # Of the regrown sites, unless a difference cut the replay short.
-    first_difference: int | None = None  # The first row of sites.npy that is not the regrown site.
-
-    def __bool__(self) -> bool:
-        return self.confirmed
-
-
-def replay(run: Run | epath.PathLike, *, population: int | None = None, progress: bool = False) -> Replay:
-    """Grows `run` again, and compares it with its sites, if they are there, and with its run.json. Writes nothing."""
-    run = _opened(run)
+    Of an ensemble, only the member `cluster` is grown if that is given.
+    """
+    run = _opened(run, cluster)
+    if isinstance(run, EnsembleRun):
+        return replay_ensemble(run, cluster, population, progress)
     counts, model = run.info["counts"], run.model
     stored, faults = _stored_sites(run)
     grower = Grower(run.key, model, particles=counts["mass"], population=population)
@@ -69,28 +69,41 @@ def replay(run: Run | epath.PathLike, *, population: int | None = None, progress
     return Replay(True, message, sha256.hexdigest())
 
 
-def replay_particle(run: Run | epath.PathLike, particle: Any) -> Path:
-    """The walk that froze `run.sites[particle]`, retraced on the cluster as it then stood, without regrowing it."""
-    run = _opened(run)
+def replay_particle(run: Run | EnsembleRun | epath.PathLike, particle: Any, *, cluster: int | None = None) -> Path:
+    """The walk that froze `run.sites[particle]`, retraced on the cluster as it then stood, without regrowing it.
+
+    An ensemble needs the `cluster`, which is regrown that far if its sites or its walkers' numbers are not stored.
+    """
+    return retraced(run, particle, cluster)[0]
+
+
+def retraced(run: Run | EnsembleRun | epath.PathLike, particle: Any, cluster: int | None) -> tuple[Path, np.ndarray]:
+    """The walk, and the sites that stood when it began."""
+    run = _opened(run, cluster)
     first, mass = len(run.model.start), run.info["counts"]["mass"]
     particle = check_count("particle", particle)
     if not first <= particle < mass:
         walked = f"use {first:,} to {mass - 1:,}" if mass > first else "this run has no other sites"
         cause = "belongs to the start, so no walker froze it" if particle < first else "is past the end of the run"
         raise InputError(f"particle {particle:,} {cause}; particles are the rows of {SITES}, from 0, and {walked}.")
-    walker = particle - first if run.walkers is None else int(run.walkers[particle - first])
-    path = retrace(run.key, run.model, blocks(run.sites[first:particle], _ENGINE_BLOCK_SITES), walker, mass=particle)
-    end, site = (int(path.x[-1]), int(path.y[-1])), tuple(run.sites[particle].tolist())
+    key, sites, walkers = (
+        (run.key, run.sites, run.walkers) if isinstance(run, Run) else member_history(run, cluster, particle + 1)
+    )
+    walker = particle - first if walkers is None else int(walkers[particle - first])
+    path = retrace(key, run.model, blocks(sites[first:particle], _ENGINE_BLOCK_SITES), walker, mass=particle)
+    end, site = (int(path.x[-1]), int(path.y[-1])), tuple(sites[particle].tolist())
     if end != site:
         raise StorageError(
             f"walker {walker:,} ends at {end}, but particle {particle:,} of {run.folder} is {site}; "
             "replay the whole run to find the first difference."
         )
-    return path
+    return path, sites[:particle]
 
 
-def _opened(run: Run | epath.PathLike) -> Run:
-    run = run if isinstance(run, Run) else load(run)
+def _opened(run: Run | EnsembleRun | epath.PathLike, cluster: int | None) -> Run | EnsembleRun:
+    run = run if isinstance(run, Run | EnsembleRun) else load(run)
+    if isinstance(run, Run) and cluster is not None:
+        raise InputError(f"{run.folder} holds a single cluster; leave out --cluster.")
     check_stream(run.info, run.folder)
     return run
 

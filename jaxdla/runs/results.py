@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Iterable
 
+import numpy as np
 from etils import epath
 
 from jaxdla.analysis.csv_files import write_table
@@ -15,8 +16,9 @@ from jaxdla.runs.checkpoints import Arrays
 from jaxdla.runs.files import array_file, whole_file, write_array
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.history import State
-from jaxdla.runs.load import HIT_COUNTS, SITES, WALKER_DTYPE, WALKERS, Run
+from jaxdla.runs.load import HIT_COUNTS, WALKER_DTYPE, WALKERS, Run
 from jaxdla.runs.record import Record
+from jaxdla.runs.stored import SITES
 
 GROWTH, PICTURE = "growth.csv", "cluster.png"
 
@@ -42,9 +44,13 @@ def write_results(folder: epath.Path, model: Model, state: State, rows: Iterable
     sites = Run(folder, fields).unchecked_sites()
     with whole_file(folder / GROWTH, "w") as table:
         write_table(table, growth_table(sites, model.centre))
+    write_picture(folder, sites)
+    return fields | {"finished": True}
+
+
+def write_picture(folder: epath.Path, sites: np.ndarray) -> None:
     with whole_file(folder / PICTURE) as picture:
         render(sites).save(picture, format="PNG", compress_level=3)  # A little larger than the default, and faster.
-    return fields | {"finished": True}
 
 
 def damage_to_arrays(run: Run) -> str | None:
@@ -57,7 +63,12 @@ def damage_to_arrays(run: Run) -> str | None:
 
 
 def damage_to_results(run: Run) -> str | None:
-    """The same for all results. The table and the picture are the user's to edit, so they need only be there."""
-    paths = (run.folder / GROWTH, run.folder / PICTURE)
+    """The same for all results."""
+    return damage_to_arrays(run) or damage_to_reports(run.folder)
+
+
+def damage_to_reports(folder: epath.Path) -> str | None:
+    """The table and the picture are the user's to edit, so they need only be there."""
+    paths = (folder / GROWTH, folder / PICTURE)
     missing = (f"{path} is missing" for path in paths if not (path.exists() and path.stat().length))
-    return damage_to_arrays(run) or next(missing, None)
+    return next(missing, None)

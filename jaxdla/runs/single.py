@@ -64,6 +64,11 @@ def grow_in_folder(
             return session.finish(resuming=stored is not None), True
 
 
+def checkpoint_interval(asked: float | None, save_seconds: float = 0.0) -> float:
+    """Seconds until the next checkpoint, given what the last one took."""
+    return max(CHECKPOINT_SECONDS, _WORK_PER_SAVE * save_seconds) if asked is None else asked
+
+
 def _disk_needed(recipe: Recipe, goal: Goal, saved_mass: int) -> int:
     """Bytes for the new segments, the states and the results. The mass at a lattice's edge is not known beforehand."""
     mass = max(saved_mass, len(recipe.model.start), goal.particles or 0 if goal.lattice_size is None else 0)
@@ -142,16 +147,14 @@ class _Session:
         return state
 
     def _advance_until_stopped(self, grower: Grower) -> None:
-        interval = CHECKPOINT_SECONDS if self.checkpoint_every is None else self.checkpoint_every
-        due = time.monotonic() + interval
+        due = time.monotonic() + checkpoint_interval(self.checkpoint_every)
         with Progress(grower.mass, self.goal.expected_mass(grower.mass, grower.extent), "particles") as progress:
             while not grower.finished and self.signals.received is None:
                 self._advance(grower)
                 progress.update(grower.mass, self.goal.expected_mass(grower.mass, grower.extent), self._note(grower))
                 if (now := time.monotonic()) >= due and not grower.finished:
                     self._save(grower)
-                    stretched = _WORK_PER_SAVE * (time.monotonic() - now) if self.checkpoint_every is None else 0
-                    due = time.monotonic() + max(interval, stretched)
+                    due = time.monotonic() + checkpoint_interval(self.checkpoint_every, time.monotonic() - now)
 
     def _rebuild(self, state: State) -> Grower:
         counts, model = state.counts, self.recipe.model

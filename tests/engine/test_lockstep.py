@@ -5,12 +5,11 @@ import re
 import jax
 import numpy as np
 import pytest
-from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxdla.engine import lockstep, rounds, xla
 from jaxdla.engine.population import empty_log
 from jaxdla.model.settings import make_model
-from jaxdla.runs.ensemble.lockstep import LockstepWorker, program
+from jaxdla.runs.ensemble.lockstep import LockstepWorker, program, sharded_advance
 from jaxdla.runs.ensemble.task import Backlog, make_task
 from jaxdla.runs.grower import make_setup
 from jaxdla.runs.restore import build_state
@@ -33,7 +32,7 @@ def with_64_bits():
 def lockstep_call(task):
     worker = LockstepWorker(task, Backlog([range(CLUSTERS)]), task.devices[:1])
     worker._take_batch()
-    return program(worker._mesh), (worker._setup, task.request.goal, worker._members)
+    return jax.jit(sharded_advance(worker._mesh)), (worker._setup, task.request.goal, worker._members)
 
 
 def round_call(task):
@@ -74,16 +73,17 @@ def test_that_search_finds_what_the_cpu_program_has(task):
 def test_every_loop_has_a_fixed_length_and_every_scatter_commutes(task):
     _, arguments = lockstep_call(task)
     traced = jax.make_jaxpr(lockstep.advance)(*arguments).jaxpr
-    used = {equation.primitive.name for equation in equations(dce_jaxpr(traced, True)[0])}
+    used = {equation.primitive.name for equation in equations(traced)}
     assert "scan" in used
     assert "while" not in used
     assert {"scatter-max"} <= {name for name in used if "scatter" in name} <= {"scatter-max", "scatter-add"}
 
 
 def test_no_operation_but_a_scatter_makes_an_array_as_large_as_the_fields(task):
-    function, arguments = lockstep_call(task)
-    words = arguments[2].state.field.pool.shape[1]
-    text = function.lower(*arguments).compile().as_text()
+    _, arguments = lockstep_call(task)
+    pools = arguments[2].state.field.pool
+    words = pools.shape[1]
+    text = program(pools.sharding.mesh).lower(*arguments).compile().as_text()
     makers = re.findall(rf"(\S+) = \w+\[[\d,]*\b{words}\b[\d,]*\]\S* ([\w-]+)\(", text)
     others = [name for name, operation in makers if operation not in ("parameter", "get-tuple-element")]
     assert others

@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxdla.engine import lockstep
 from jaxdla.engine.field import MAX_WORDS, Field, root_words
 from jaxdla.engine.marking import MAX_WORDS_PER_SITE
-from jaxdla.engine.state import Setup, State, make_physics
+from jaxdla.engine.state import Setup, State, load_samplers, make_physics
 from jaxdla.engine.stream import Words
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
@@ -23,7 +23,6 @@ from jaxdla.runs.compilation import sequential_device
 from jaxdla.runs.ensemble.task import MEMORY_SHARE, SITE_BYTES, Backlog, Members, Sapling, Task
 from jaxdla.runs.grower import ROWS_PER_CALL, join_numbers
 from jaxdla.runs.restore import NO_HITS, build_state
-from jaxdla.tables.load import load_tables
 
 AXIS = "clusters"
 CPU_CLUSTERS, ACCELERATOR_CLUSTERS = 64, 8192  # On each device, at most: enough to keep it busy.
@@ -38,7 +37,7 @@ class LockstepWorker:
     @with_64_bits
     def __init__(self, task: Task, backlog: Backlog, devices: Sequence[jax.Device]) -> None:
         self._task, self._backlog, self._mesh = task, backlog, Mesh(np.array(devices), (AXIS,))
-        setup = Setup(Words(*task.key), load_tables(), make_physics(task.model))
+        setup = Setup(Words(*task.key), load_samplers(), make_physics(task.model))
         self._setup = jax.device_put(setup, NamedSharding(self._mesh, PartitionSpec()))
         self._first_row = len(task.model.start)
         self._bare = self._packed_state(None, 0)
@@ -147,7 +146,8 @@ class LockstepWorker:
         """A cluster's state on the host, with no free words in its pool."""
         task, stored = self._task, sapling.stored() if sapling else None
         state = build_state(task.model, task.request.capacity, ROWS_PER_CALL, sequential_device(), stored)
-        state = jax.device_get(make_room(state, extent)._replace(frozen=np.zeros((1, 4), np.int32)))
+        state = jax.device_get(make_room(state, extent))
+        state = state._replace(frozen=state.frozen[:1].copy())  # The lockstep engine lists no sites there.
         if state.extent >= MAX_EXTENT and state.mass < task.particles:
             raise InputError(
                 f"A cluster has reached the limit of {MAX_EXTENT:,} sites from its centre at a mass of "
@@ -165,15 +165,24 @@ class LockstepWorker:
         return min(math.ceil(words / step) * step, MAX_WORDS)
 
 
-@functools.cache
-def program(mesh: Mesh) -> Callable[..., Any]:
+def sharded_advance(mesh: Mesh) -> Callable[..., Any]:
     """`lockstep.advance` with the clusters divided among the devices, which then have nothing to tell each other."""
     whole, divided = PartitionSpec(), PartitionSpec(AXIS)
-    results = (divided, PartitionSpec(None, AXIS), divided)
-    sharded = jax.shard_map(
-        lockstep.advance, mesh=mesh, in_specs=(whole, whole, divided), out_specs=results, check_vma=False
-    )
-    return jax.jit(sharded, donate_argnums=2)
+    arguments, results = (whole, whole, divided), (divided, PartitionSpec(None, AXIS), divided)
+    return jax.shard_map(lockstep.advance, mesh=mesh, in_specs=arguments, out_specs=results, check_vma=False)
+
+
+@functools.cache
+def program(mesh: Mesh) -> Callable[..., Any]:
+    advance, on_cpu = sharded_advance(mesh), mesh.devices[0].platform == "cpu"
+    return jax.jit(functools.partial(_as_for_a_gpu, advance) if on_cpu else advance, donate_argnums=2)
+
+
+def _as_for_a_gpu(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Runs the program that a GPU would get, so that a CPU tests it. XLA cannot shard the CPU's own wide product."""
+    shapes = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype), arguments)
+    anywhere = [jax.export.DisabledSafetyCheck.platform()]
+    return jax.export.export(jax.jit(function), platforms=["cuda"], disabled_checks=anywhere)(*shapes).call(*arguments)
 
 
 def _with_pool(state: State, pool: Any) -> State:

@@ -56,7 +56,7 @@ def make_task(
     """Refuses what is past the limits, and chooses the engine by the platform unless one is named."""
     mass = check_particles(particles, model)
     at_once = None if batch is None else check_count("batch", batch, 1)
-    chosen = jax.config.jax_default_device
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     devices = [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
     if engine is None:
         engine = THREADS if devices[0].platform == "cpu" else LOCKSTEP
