@@ -82,8 +82,8 @@ def _draw_panel(axes: Axes, tables: list[Table], panel: Panel) -> None:
         axes.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.25, linewidth=0)
     for level, caption in panel.guides:
         axes.axhline(level, color="0.45", linewidth=0.7, linestyle="--", zorder=0)
-        place = {"xycoords": axes.get_yaxis_transform(), "xytext": (-3, -3), "textcoords": "offset points"}
-        axes.annotate(caption, (1, level), ha="right", va="top", size="small", color="0.3", **place)
+        edge = axes.get_yaxis_transform()
+        axes.annotate(caption, (1, level), (-3, -3), edge, "offset points", ha="right", va="top", size="small")
     axes.set(xlabel=X_LABELS[panel.x], ylabel=panel.y_label)
     if panel.x == "mass":
         axes.update_datalim([(table["mass"][-1], 0) for table in tables], updatey=False)  # even if every value is NaN

@@ -60,8 +60,8 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
     run = load(positional[0])
     path = _destination(run.folder, values.out, values.frames)
     sites, suffix = _chosen_sites(run, values.cluster, values.particles), path.suffix.lower()
-    look = {name: values[name].value for name in ("size", "colormap", "background", "crop")}
-    look = {name: value for name, value in look.items() if value is not None}
+    look = {"colormap": values.colormap, "background": values.background, "crop": values.crop}
+    look |= {"size": values.size} if values.size else {}
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(path, "w" if suffix == TABLE_SUFFIX else "wb") as file:

@@ -8,8 +8,6 @@ from PIL import Image
 from jaxdla.analysis.picture import render
 from jaxdla.experiments import analyze, command_line, draw, grow
 
-NO_SITES = "--nosites"
-
 
 def status_of(command, *arguments):
     with pytest.raises(SystemExit) as stop:
@@ -35,7 +33,7 @@ def runs(tmp_path_factory):
         ("short", "--seed=3", "--particles=299"),
         ("member", "--seed=4", "--cluster=1"),
         ("ensemble", "--seed=4", "--clusters=3"),
-        ("bare", "--seed=5", "--clusters=3", NO_SITES),
+        ("bare", "--seed=5", "--clusters=3", "--nosites"),
     ]:
         assert status_of(grow, "--particles=300", *settings, f"--out={folder / name}") == 0
     return folder
