@@ -88,6 +88,15 @@ def multiply_high_by_limbs(a: Array, b: Array) -> Array:
     return a_high * b_high + (first >> 32) + (second >> 32)
 
 
+def after_reading(tree: Any, value: int) -> Array:
+    """`value` as an int32 that seems to XLA to depend on every array of `tree`.
+
+    XLA aborts on a kernel with an unused argument, and a caller who drops a result could otherwise leave one.
+    """
+    corners = sum(jnp.int32(leaf[(0,) * leaf.ndim]) for leaf in jax.tree.leaves(tree))
+    return value * ((corners | 1) & 1)
+
+
 def with_64_bits(function: Function) -> Function:
     """Lets `function` use 64-bit integers without touching the caller's setting."""
 
@@ -116,6 +125,7 @@ def one_kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def by_platform(*args: Any) -> Any:
-        return lax.platform_dependent(*args, cpu=kernel, default=traced_once)
+        # Folding a constant into the kernel would leave it an unused argument; see `after_reading`.
+        return lax.platform_dependent(*lax.optimization_barrier(args), cpu=kernel, default=traced_once)
 
     return by_platform  # type: ignore[return-value]

@@ -63,13 +63,14 @@ def check_memory(words: int) -> None:
 def zero_pool(words: int, device: jax.Device) -> jax.Array:
     """A pool of zeros, on huge pages where Linux offers them: a walker's reads are scattered all over it."""
     check_memory(words)
-    with jax.default_device(device):
-        pool = jax.lax.empty((words,), jnp.uint32)
+    pool = jnp.zeros(words, jnp.uint32, device=device).block_until_ready()
     if device.platform == "cpu" and sys.platform == "linux" and pool.nbytes >= 2 * HUGE_PAGE_BYTES:
         first = -(-pool.unsafe_buffer_pointer() // mmap.PAGESIZE) * mmap.PAGESIZE
         length = (pool.nbytes // mmap.PAGESIZE - 1) * mmap.PAGESIZE
-        ctypes.CDLL(None).madvise(ctypes.c_void_p(first), ctypes.c_size_t(length), mmap.MADV_HUGEPAGE)  # Only a hint.
-    return _clear(pool)
+        # The small pages are dropped, and come back as huge ones, still zero, when first used. Either hint may fail.
+        for advice in (mmap.MADV_HUGEPAGE, mmap.MADV_DONTNEED):
+            ctypes.CDLL(None).madvise(ctypes.c_void_p(first), ctypes.c_size_t(length), advice)
+    return pool
 
 
 def make_room(state: State, extent: int = 0) -> State:
@@ -113,9 +114,6 @@ def _pool_size(words: float) -> int:
     """Rounded up to three significant bits, so that similar runs share a compilation."""
     step = 1 << max(int(words).bit_length() - 3, 0)
     return min(max(math.ceil(words / step) * step, MIN_WORDS), layout.MAX_WORDS)
-
-
-_clear = jax.jit(jnp.zeros_like, donate_argnums=0, keep_unused=True)
 
 
 @jax.jit(donate_argnums=0)

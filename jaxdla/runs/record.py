@@ -156,7 +156,7 @@ class Costs:
 
     def __init__(self, record: Record) -> None:
         self._seconds: dict[str, float] = dict(record["timings"])
-        self._peak_memory, self._starts = record["peak_memory"], record["starts"] + 1
+        self.peak_memory, self._starts = record["peak_memory"], record["starts"] + 1
 
     def add(self, activity: str, seconds: float) -> None:
         self._seconds[activity] = self._seconds.get(activity, 0.0) + seconds
@@ -173,12 +173,12 @@ class Costs:
         """This part of the record, as of now."""
         return {
             "timings": {activity: round(seconds, 3) for activity, seconds in self._seconds.copy().items()},
-            "peak_memory": max(self._peak_memory, _peak_memory()),
+            "peak_memory": max(self.peak_memory, peak_memory()),
             "starts": self._starts,
         }
 
 
-def _peak_memory() -> int:
+def peak_memory() -> int:
     """The most bytes that this process has had resident."""
     if sys.platform == "win32":
         return psutil.Process().memory_info().peak_wset

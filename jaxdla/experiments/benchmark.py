@@ -1,0 +1,108 @@
+"""Measure jaxdla's speed as a ratio to the C++ baseline, in paired runs."""
+
+import statistics
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from absl import flags
+
+from jaxdla.errors import InputError
+from jaxdla.experiments import contestants
+from jaxdla.experiments.command_line import run
+from jaxdla.experiments.contestants import in_new_process, on_cores
+from jaxdla.experiments.flag_types import define_count
+from jaxdla.model.limits import MAX_MASS
+from jaxdla.model.shapes import start_shape
+from jaxdla.runs.grower import MAX_POPULATION
+
+USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--particles=1e6] [--pairs=5]
+
+Runs jaxdla and the C++ baseline by turns on the same core, under rule 4, and prints medians with their ranges.
+It needs Linux, a C++ compiler, and nothing else running."""
+
+DEFAULT_PARTICLES = 10**6
+LARGEST_BASELINE_LATTICE = 1 << 17  # Its dense bit arrays take 3 GB.
+
+
+def define_flags(flag_values: flags.FlagValues) -> None:
+    works = ["growth", "command", "ensembles"]
+    flags.DEFINE_enum("work", "growth", works, "growth alone, the whole command, or ensembles", flag_values=flag_values)
+    define_count("particles", None, "final mass; 1e6 unless --lattice_size is given", flag_values, 1000, MAX_MASS)
+    define_count("lattice_size", None, "grow to this edge, a power of two", flag_values, 1024, LARGEST_BASELINE_LATTICE)
+    define_count("population", None, "jaxdla's walkers a round; by default its own", flag_values, 1, MAX_POPULATION)
+    define_count("cores", 1, "for jaxdla; the baseline always has one", flag_values, 1)
+    define_count("pairs", 5, "how many runs of each, with seeds 1, 2, ...", flag_values, 1)
+
+
+def main(options: flags.FlagValues, positional: list[str]) -> None:
+    if positional:
+        raise InputError(f"This command takes no argument, but got {positional[0]!r}; see --help.")
+    if options.lattice_size and (options.lattice_size.bit_count() != 1 or options.work != "growth"):
+        raise InputError("--lattice_size must be a power of two, such as 65536, and goes with --work=growth.")
+    particles = options.particles or (None if options.lattice_size else DEFAULT_PARTICLES)
+    seeds = range(1, options.pairs + 1)
+    if options.work == "ensembles":
+        return compare_cores(seeds)
+    with tempfile.TemporaryDirectory() as scratch:
+        baseline = contestants.build_baseline(Path(scratch))
+        if options.work == "growth":
+            compare_growth(baseline, seeds, options.cores, particles, options.lattice_size, options.population)
+        else:
+            compare_command(baseline, seeds, options.cores, particles or DEFAULT_PARTICLES, Path(scratch))
+
+
+def compare_growth(
+    baseline: Path, seeds: range, cores: int, particles: int | None, lattice_size: int | None, population: int | None
+) -> None:
+    theirs, ours = [], []
+    for seed in seeds:
+        with on_cores(1):
+            theirs.append(contestants.time_baseline(baseline, seed, particles, lattice_size))
+        with on_cores(cores):
+            ours.append(in_new_process(contestants.time_growth, seed, particles, lattice_size, population))
+    show("times the baseline's rate", [a.rate / b.rate for a, b in zip(ours, theirs, strict=True)], ".2f")
+    for name, timings in (("jaxdla", ours), ("baseline", theirs)):
+        show(f"{name}: particles", [each.particles for each in timings], ",.0f")
+        show(f"{name}: particles a second", [each.rate for each in timings], ",.0f")
+        show(f"{name}: steps a particle", [each.steps for each in timings])
+    show("jaxdla: walkers replayed, %", [100 * each.replayed for each in ours])
+    show("jaxdla: compiling and allocating, s", [each.compile_seconds for each in ours])
+    show("jaxdla: peak memory, MB", [each.peak_bytes / 1e6 for each in ours], ",.0f")
+
+
+def compare_command(baseline: Path, seeds: range, cores: int, particles: int, scratch: Path) -> None:
+    theirs: list[float] = []
+    ours: dict[str, list[float]] = {"nothing cached": [], "second run": []}
+    for seed in seeds:
+        with on_cores(1):
+            theirs.append(particles / contestants.time_baseline(baseline, seed, particles, None).rate)
+        with on_cores(cores):
+            for seconds in ours.values():
+                seconds.append(contestants.time_command(seed, particles, scratch / "run", scratch / f"cache{seed}"))
+    show("baseline: growth alone, s", theirs)
+    for name, seconds in ours.items():
+        show(f"{name}, s", seconds)
+        show(f"{name}, times the baseline's time", [a / b for a, b in zip(seconds, theirs, strict=True)], ".2f")
+
+
+def compare_cores(seeds: range) -> None:
+    def seconds(cores: int, seed: int, *request: object) -> float:
+        with on_cores(cores):
+            return in_new_process(contestants.time_ensemble, seed, *request)
+
+    pairs = [(seconds(1, seed, 200, 10**5), seconds(2, seed, 200, 10**5)) for seed in seeds]
+    show("200 clusters of 1e5 on one core, s", [one for one, _ in pairs])
+    show("speed-up on two cores", [one / two for one, two in pairs], ".2f")
+    show("1e6 clusters of 5 on two cores, s", [seconds(2, seed, 10**6, 5) for seed in seeds])
+    bar = start_shape("bar", 750)
+    show("40,000 arrivals on a bar of 1,501, s", [seconds(2, seed, 40_000, len(bar) + 1, bar) for seed in seeds])
+
+
+def show(name: str, values: Sequence[float], style: str = ".1f") -> None:
+    spread = f"  ({min(values):{style}} to {max(values):{style}})" if len(values) > 1 else ""
+    print(f"{name:<44}{statistics.median(values):{style}}{spread}", flush=True)
+
+
+if __name__ == "__main__":
+    run(main, define_flags, USAGE)

@@ -1,0 +1,75 @@
+"""What speed and reproducibility need of the compiled loops."""
+
+import functools
+import math
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxdla.engine import xla
+from jaxdla.model.settings import make_model
+from jaxdla.runs import grower
+from jaxdla.runs.compilation import compiled
+from tests.engine.helpers import KEY
+
+LARGE = 4096  # Elements: more than any array of lanes or launches, and less than the log, the site list or the pool.
+
+
+def copies_in_loops(program):
+    """The sizes of the large arrays that are copied in any computation that a loop reaches."""
+    bodies = {
+        re.match(r"(?:ENTRY )?(%[\w.-]+)", text)[1]: text for text in re.findall(r"(?ms)^\S[^\n]*\{$.*?^\}", program)
+    }
+    looped, waiting = set(), re.findall(r"(?:body|condition)=(%[\w.-]+)", program)
+    assert waiting
+    while waiting:
+        name = waiting.pop()
+        looped.add(name)
+        waiting += set(re.findall(r"%[\w.-]+", bodies[name])) & set(bodies) - looped
+    shapes = re.findall(r"= \w+\[([\d,]+)\]\S* copy\(", "".join(bodies[name] for name in looped))
+    return [size for shape in shapes if (size := math.prod(map(int, shape.split(",")))) >= LARGE]
+
+
+@pytest.fixture(scope="module", params=[{}, {"hits": 3}, {"sticking": 0.3}, {"sticking": 0.3, "hits": 3}], ids=str)
+def growth_program(request):
+    growing = grower.Grower(KEY, make_model(**request.param), particles=100)
+    arguments = (growing._setup, growing.state, growing._request.goal, np.int32(1), np.int32(0))
+    run = compiled(grower._advance, growing._device, arguments, donate=1, max_population=grower.log_size(1))
+    return run.__wrapped__.as_text()
+
+
+def test_the_loop_copies_no_large_array(growth_program):
+    assert copies_in_loops(growth_program) == []
+
+
+def test_the_loop_has_no_floating_point(growth_program):
+    assert re.search(r"\bs64\[", growth_program)
+    assert not re.findall(r"\b(?:bf|f|c)\d+\w*\[", growth_program)
+
+
+def test_a_loop_that_does_copy_is_caught():
+    def read_beside_write(array):
+        def body(k, carry):
+            return xla.put_row(carry[0], k, k), carry[1] + xla.take(carry[0], carry[1])
+
+        return xla.repeat(array[0], body, (array, jnp.int32(0)))
+
+    assert LARGE in copies_in_loops(jax.jit(read_beside_write).lower(np.ones(LARGE, np.int32)).compile().as_text())
+
+
+def test_the_high_product_from_limbs_is_exact():
+    edges = [0, 1, -1, 2**31, 2**32 - 1, -(2**32), 2**63 - 1, -(2**63)]
+    values = edges + np.random.default_rng(1).integers(-(2**63), 2**63, 40).tolist()
+    a, b = (np.array(column, np.int64) for column in zip(*((a, b) for a in values for b in values), strict=True))
+    with jax.enable_x64(True):
+        for multiply in (xla.multiply_high, xla.multiply_high_by_limbs):
+            assert jax.jit(multiply)(a, b).tolist() == [int(x) * int(y) >> 64 for x, y in zip(a, b, strict=True)]
+
+
+def test_without_the_experimental_request_a_function_is_left_as_it_is(monkeypatch):
+    monkeypatch.delattr("jax.experimental.scheduling_groups.xla_metadata_call")
+    function = functools.partial(jnp.add, 1)
+    assert xla.one_kernel(function) is function
