@@ -1,20 +1,21 @@
 """Measures runs, and writes the tables and plots."""
 
 import os
-from typing import TYPE_CHECKING, Any
 
 from absl import flags
+from etils import epath
 
+from jaxdla.analysis import plots
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
+from jaxdla.analysis.summary import stack_tables
 from jaxdla.errors import InputError
 from jaxdla.experiments import command_line
 from jaxdla.experiments.flag_types import define_count, define_path
+from jaxdla.experiments.reports import Summary, by_run, measure, save_plot, save_table
+from jaxdla.runs.ensemble.stored import EnsembleRun
+from jaxdla.runs.files import as_path, writing
+from jaxdla.runs.load import Run, load
 from jaxdla.runs.progress import say
-
-if TYPE_CHECKING:
-    from etils import epath
-
-    from jaxdla.experiments.reports import Summary
 
 USAGE = """
 Measures clusters or ensembles: radius against mass, beta and the dimension, angular distribution
@@ -39,11 +40,6 @@ def define_flags(values: flags.FlagValues) -> None:
 def main(values: flags.FlagValues, positional: list[str]) -> None:
     if not positional:
         raise InputError("name at least one run to measure: the folder that was its --out.")
-    # Imported here, so that --help does not wait for JAX and Matplotlib.
-    from jaxdla.experiments.reports import measure
-    from jaxdla.runs.files import as_path, writing
-    from jaxdla.runs.load import load
-
     # A name need not be valid Unicode, but a label must.
     runs = {os.fsencode(run.folder).decode(errors="replace"): run for run in map(load, positional)}
     if values.pool:
@@ -63,10 +59,8 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
     print(f"Wrote {', '.join(_write(folder, summaries, values.format))} in {folder}")
 
 
-def _check_pool(runs: dict[str, Any]) -> None:
+def _check_pool(runs: dict[str, Run | EnsembleRun]) -> None:
     """Refuses runs that are not independent samples of one law."""
-    from jaxdla.runs.load import Run
-
     first_label, first = next(iter(runs.items()))
     owners: dict[tuple[int, int | None], str] = {}
     for label, run in runs.items():
@@ -78,7 +72,7 @@ def _check_pool(runs: dict[str, Any]) -> None:
                 raise InputError(f"{owner} and {label} hold the same cluster; pool runs with different seeds.")
 
 
-def _headline(label: str, summary: "Summary") -> str:
+def _headline(label: str, summary: Summary) -> str:
     def last(table: str, name: str) -> str:
         value, error = summary[table][name][-1], summary[table][f"{name}_error"][-1]
         return f"{value:.5g}" + (f" +- {error:.2g}" if error >= 0 else "")
@@ -96,12 +90,8 @@ def _headline(label: str, summary: "Summary") -> str:
     return "\n".join(lines)
 
 
-def _write(folder: "epath.Path", summaries: "dict[str, Summary]", plot_format: str) -> list[str]:
+def _write(folder: epath.Path, summaries: dict[str, Summary], plot_format: str) -> list[str]:
     """Returns the files' names."""
-    from jaxdla.analysis import plots
-    from jaxdla.analysis.summary import stack_tables
-    from jaxdla.experiments.reports import by_run, save_plot, save_table
-
     panels = {
         "by_mass": [plots.RADIUS, plots.BETA, plots.COS_4PHI, plots.PRINCIPAL_RATIO],
         "exponents": [],

@@ -2,19 +2,21 @@
 
 import pathlib
 import re
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from absl import flags
+from etils import epath
 
 from jaxdla.analysis import animation, picture
 from jaxdla.analysis.csv_files import write_sites
 from jaxdla.errors import InputError
 from jaxdla.experiments import command_line
 from jaxdla.experiments.flag_types import define_count, define_parsed, define_path, read_whole
-
-if TYPE_CHECKING:
-    from etils import epath
+from jaxdla.runs.ensemble.stored import EnsembleRun
+from jaxdla.runs.files import as_path, is_local, whole_file, writing
+from jaxdla.runs.load import Run, load
+from jaxdla.runs.record import RECORD
+from jaxdla.runs.results import GROWTH
 
 USAGE = """
 Draws a cluster, coloured by arrival time. The ending of --out decides what is written:
@@ -53,10 +55,6 @@ def define_flags(values: flags.FlagValues) -> None:
 def main(values: flags.FlagValues, positional: list[str]) -> None:
     if len(positional) != 1:
         raise InputError("name one run to draw: the folder that was its --out.")
-    # Imported here, so that --help does not wait for JAX.
-    from jaxdla.runs.files import is_local, whole_file, writing
-    from jaxdla.runs.load import load
-
     run = load(positional[0])
     path = _destination(run.folder, values.out, values.frames)
     sites, suffix = _chosen_sites(run, values.cluster, values.particles), path.suffix.lower()
@@ -85,11 +83,7 @@ def _read_crop(text: str) -> tuple[int, ...]:
     return tuple(map(read_whole, corners))
 
 
-def _destination(folder: "epath.Path", out: str | None, frames: int | None) -> "epath.Path":
-    from jaxdla.runs.files import as_path
-    from jaxdla.runs.record import RECORD
-    from jaxdla.runs.results import GROWTH
-
+def _destination(folder: epath.Path, out: str | None, frames: int | None) -> epath.Path:
     path = folder if out is None else as_path(out)
     if path.is_dir():
         path /= DEFAULT_NAME + (".gif" if frames else ".png")
@@ -101,7 +95,7 @@ def _destination(folder: "epath.Path", out: str | None, frames: int | None) -> "
     return path
 
 
-def _chosen_sites(run: Any, cluster: int | None, particles: int | None) -> np.ndarray:
+def _chosen_sites(run: Run | EnsembleRun, cluster: int | None, particles: int | None) -> np.ndarray:
     sites = run.sites
     if sites is None:
         raise InputError(

@@ -5,9 +5,11 @@ import pathlib
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line, grow
+from jaxdla.experiments import command_line, grow, paper_figures
 from jaxdla.experiments.arguments import parse_arguments
 from jaxdla.experiments.flag_types import define_path
+from jaxdla.runs.files import as_path
+from jaxdla.runs.load import load
 from jaxdla.runs.progress import say
 
 USAGE = """
@@ -58,11 +60,6 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
         say(f"Run {number} of {len(plans)}: {plan.out}")
         if status := grow.main(plan, []):
             return status
-
-    # Imported here, so that --help does not wait for JAX and Matplotlib.
-    from jaxdla.experiments import paper_figures
-    from jaxdla.runs.files import as_path
-    from jaxdla.runs.load import load
 
     say("Measuring and drawing.")
     runs = {kind: {variant: load(plans[kind, variant].out) for variant in VARIANTS[kind]} for kind in VARIANTS}

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from etils import epath
 from matplotlib.figure import Figure
@@ -11,16 +11,14 @@ from jaxdla.analysis.csv_files import write_table
 from jaxdla.analysis.growth import Table, growth_table
 from jaxdla.analysis.plots import save_figure
 from jaxdla.analysis.summary import growth_summary, site_summary
+from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.files import whole_file
 from jaxdla.runs.load import Run
-
-if TYPE_CHECKING:
-    from jaxdla.runs.ensemble.stored import EnsembleRun
 
 Summary = dict[str, Table]
 
 
-def measure(runs: "Sequence[Run | EnsembleRun]", sample: int, **resolution: int) -> Summary:
+def measure(runs: Sequence[Run | EnsembleRun], sample: int, **resolution: int) -> Summary:
     """All tables for runs of one model and mass, taken together. Those from sites use `sample` clusters at most."""
     model = runs[0].model
     growths = [growth_table(run.sites, model.centre) if isinstance(run, Run) else run.growth for run in runs]
