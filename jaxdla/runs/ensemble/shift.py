@@ -54,7 +54,7 @@ class Shift:
                     hosts.on_first(after_checkpoint)
                 save_seconds = time.monotonic() - began
                 if signal := next((report.signal for report in reports if report.signal), None):
-                    say(f"Saved a checkpoint with {self._finished_before + self.ledger.added:,} clusters finished.")
+                    say("Saved a checkpoint.")
                     raise Stopped(signal)
                 if all(report.idle for report in reports):
                     return
