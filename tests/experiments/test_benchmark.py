@@ -1,0 +1,32 @@
+"""The benchmark reports what it should. Its speeds are for it to measure, and never for a test."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from jaxdla.errors import JaxdlaError
+from jaxdla.experiments import contestants
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmark pins processes to cores")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("g++") is None, reason="needs a C++ compiler")
+def test_both_programs_grow_the_mass_asked_for():
+    command = [sys.executable, "-m", "jaxdla.experiments.benchmark", "--particles=2e4", "--pairs=2"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    medians = {name: float(value.replace(",", "")) for name, value in re.findall(r"(?m)^(.*?)  +([\d,.]+)  \(", report)}
+    assert medians["jaxdla: particles"] == medians["baseline: particles"] == 20_000
+    assert 30 < medians["jaxdla: steps a particle"] < medians["baseline: steps a particle"] < 200
+    assert 0 < medians["jaxdla: walkers replayed, %"] < 100
+    assert "times the baseline's rate" in medians
+
+
+def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CXX", raising=False)
+    with pytest.raises(JaxdlaError, match=r"install g\+\+"):
+        contestants.build_baseline(tmp_path)

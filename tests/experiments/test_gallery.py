@@ -1,0 +1,21 @@
+"""Every flagfile of the gallery grows."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxdla
+
+GALLERY = sorted((Path(__file__).parents[2] / "experiments" / "gallery").glob("*.flags"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flagfile", GALLERY, ids=lambda path: path.stem)
+def test_a_gallery_flagfile_grows_and_replays_from_any_folder(flagfile, tmp_path):
+    command = [sys.executable, "-m", "jaxdla.experiments.grow", f"--flagfile={flagfile}", "--particles=6000"]
+    subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    run = jaxdla.load(tmp_path / "runs" / "gallery" / flagfile.stem)
+    assert len(run.sites) == 6000
+    assert jaxdla.replay(run).confirmed
