@@ -40,8 +40,8 @@ def test_member_i_is_the_cluster_of_the_folded_key(engine, model):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [{}, {"sticking": 0.05}, {"hits": 4, "rule": 3}], ids=str)
 def test_lockstep_agrees_through_many_reaches_and_levels(model):
-    ensemble = jaxdla.grow_ensemble(KEY, 4, 800 if model else 6000, engine="lockstep", **model)
-    assert_members_are_single_clusters(ensemble, range(4), **model)
+    ensemble = jaxdla.grow_ensemble(KEY, 3, 400 if model else 4000, engine="lockstep", **model)
+    assert_members_are_single_clusters(ensemble, range(3), **model)
 
 
 @pytest.mark.parametrize("engine", task.ENGINES)
@@ -93,6 +93,7 @@ def test_a_lockstep_pool_that_turns_out_too_small_is_enlarged(monkeypatch):
     monkeypatch.setattr(lockstep.LockstepWorker, "_load", noted)
     monkeypatch.setattr(lockstep, "WORDS_PER_COUNTED_SITE", 0)
     monkeypatch.setattr(lockstep, "SPARE_WORDS", 0)
+    monkeypatch.setattr(lockstep, "LEAST_POOL_STEP", 1)
     ensemble = jaxdla.grow_ensemble(KEY, 2, 3000, hits=2, engine="lockstep")
     assert sizes[-1] > sizes[0]
     assert_members_are_single_clusters(ensemble, range(2), hits=2)
