@@ -140,10 +140,11 @@ def _mark(field: Field, physics: Physics, x: Int, y: Int, wanted: Bool[Array, ""
     new_pages = _first_of_each(way.page_slot, stamped & (way.page == 0))
     field = _allocate(field, way.page_slot, PAGE_WORDS * jnp.int32(new_pages))
     way = routes(field)
-    tile_words = marking.tile_words(level, physics.hits is not None)
-    field = _allocate(field, way.tile_slot, tile_words * jnp.int32(stamped & (way.tile == 0)))
+    new_sheets = _first_of_each(way.sheet_slot, stamped & (way.sheet == 0))
+    sheet_words = marking.sheet_words(level, physics.hits is not None)
+    field = _allocate(field, way.sheet_slot, sheet_words * jnp.int32(new_sheets))
 
-    addresses = routes(field).tile + 1
+    addresses = routes(field).tile
     starts = marking.patch_start(level, (tile_x << TILE_BITS) - cell_x, (tile_y << TILE_BITS) - cell_y)
     windows = jax.vmap(lambda array, start: window(array, start, TILE_WORDS), (None, 0))
     # No cell of a stamped tile is less than before, so neither is any word.

@@ -11,6 +11,8 @@ from jaxdla.engine import levels
 from jaxdla.engine.field import (
     CELLS_PER_WORD,
     PAGE_WORDS,
+    RESERVED_WORDS,
+    SHEET_WORDS,
     TILE_BITS,
     TILE_SIDE,
     TILE_WORDS,
@@ -19,14 +21,15 @@ from jaxdla.engine.field import (
     cell_of,
     locate,
     look,
+    null_slot,
     route,
 )
 from jaxdla.engine.xla import once, put_row, put_window, take, window
 from jaxdla.model.rules import Rule
 
-COUNT_WORDS = TILE_SIDE**2 // 2  # With hits, a 16-bit count for each site follows each tile of level 0.
-STAMP_TILES = 3  # A stamp spans at most this many tiles each way, and so at most 2 x 2 pages.
-MAX_WORDS_PER_SITE = levels.LEVELS * (4 * PAGE_WORDS + STAMP_TILES**2 * (TILE_WORDS + COUNT_WORDS))
+COUNT_WORDS = 4 * SHEET_WORDS  # With hits, a 16-bit count for each cell follows each sheet of level 0.
+STAMP_TILES = 3  # A stamp spans at most this many tiles each way, and so at most 2 x 2 sheets and pages.
+MAX_WORDS_PER_SITE = 4 * (levels.LEVELS * (PAGE_WORDS + SHEET_WORDS) + COUNT_WORDS)
 STAMP_MARGIN = 2 * TILE_SIDE  # A stamped tile's corner is at most this far below or left of the site's cell.
 STAMP_COLUMNS, STAMP_ROWS = 3 * TILE_SIDE, 4 * TILE_SIDE
 BLOCK = ((0, 0), (1, 0), (0, 1), (1, 1))
@@ -56,8 +59,8 @@ def stamped_tiles(level: Int, cell: Int) -> tuple[Int, Int]:
     return (cell - radius) >> TILE_BITS, (cell + radius) >> TILE_BITS
 
 
-def tile_words(level: Int, counts_hits: bool) -> Int:
-    return TILE_WORDS + COUNT_WORDS * jnp.int32((level == 0) & counts_hits)
+def sheet_words(level: Int, counts_hits: bool) -> Int:
+    return SHEET_WORDS + COUNT_WORDS * jnp.int32((level == 0) & counts_hits)
 
 
 def nearer(a: UInt32[Array, "*shape"], b: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
@@ -80,7 +83,7 @@ def mark(field: Field, stamps: Stamps, counts_hits: bool, x: Int, y: Int, freeze
         level, cell_x, cell_y = turn >> 2, cell_of(turn >> 2, x), cell_of(turn >> 2, y)
         (left, right), (bottom, top) = stamped_tiles(level, cell_x), stamped_tiles(level, cell_y)
         tile_x, tile_y = once((left + (turn & 1), bottom + (turn >> 1 & 1)))
-        field, addresses = _block_addresses(field, tile_words(level, counts_hits), level, tile_x, tile_y)
+        field, addresses = _block_addresses(field, sheet_words(level, counts_hits), level, tile_x, tile_y)
         first_patch = once(patch_start(level, (tile_x << TILE_BITS) - cell_x, (tile_y << TILE_BITS) - cell_y))
         pool = field.pool
         for (east, north), address in zip(BLOCK, addresses, strict=True):
@@ -99,7 +102,8 @@ def mark(field: Field, stamps: Stamps, counts_hits: bool, x: Int, y: Int, freeze
 def count_place(field: Field, x: Int, y: Int) -> tuple[Int, UInt32[Array, ""]]:
     """The address of a marked site's hit count, and its position in that word."""
     way, cell = locate(field, jnp.int32(0), x, y)
-    return way.tile + 1 + TILE_WORDS + (cell >> 1), jnp.uint32(cell & 1) << 4
+    counts = way.sheet + 1 + SHEET_WORDS + (way.tile - way.sheet - 1) * (COUNT_WORDS // SHEET_WORDS)
+    return counts + (cell >> 1), jnp.uint32(cell & 1) << 4
 
 
 def add_hits(field: Field, x: Int, y: Int, hits: Int) -> tuple[Field, Int]:
@@ -109,25 +113,23 @@ def add_hits(field: Field, x: Int, y: Int, hits: Int) -> tuple[Field, Int]:
     return field._replace(pool=put_row(field.pool, address, word)), jnp.int32(word >> shift & 0xFFFF)
 
 
-def _block_addresses(field: Field, words_per_tile: Int, level: Int, left: Int, bottom: Int) -> tuple[Field, list[Int]]:
-    """Finds 2 x 2 tiles, allocating them and their pages if need be."""
+def _block_addresses(field: Field, words_per_sheet: Int, level: Int, left: Int, bottom: Int) -> tuple[Field, list[Int]]:
+    """Finds 2 x 2 tiles, allocating their sheets and pages if need be."""
 
-    def pointers(field: Field) -> list[Int]:
+    def addresses(field: Field) -> list[Int]:
         return [route(field, level, left + east, bottom + north).tile for east, north in BLOCK]
 
     def allocate(carry: tuple[Field, list[Int]]) -> tuple[Field, list[Int]]:
         field, tiles = carry
-        north = (tiles[0] != 0) & (tiles[1] != 0)
-        east = jnp.where(north, tiles[2], tiles[0]) != 0
-        way = route(field, level, left + jnp.int32(east), bottom + jnp.int32(north))
-        slot = once(jnp.where(way.page == 0, way.page_slot, way.tile_slot))
+        north = jnp.minimum(tiles[0], tiles[1]) >= RESERVED_WORDS
+        east = jnp.where(north, tiles[2], tiles[0]) >= RESERVED_WORDS
+        slot = once(null_slot(route(field, level, left + jnp.int32(east), bottom + jnp.int32(north))))
         # Only root slots lie beyond `used`. Asking the pool again, beside the write, would make XLA copy it.
-        words = jnp.where(slot > field.used, PAGE_WORDS, words_per_tile)
+        words = jnp.where(slot > field.used, PAGE_WORDS, words_per_sheet)
         field = field._replace(pool=put_row(field.pool, slot, jnp.uint32(field.used - 1)), used=field.used + words)
-        return field, pointers(field)
+        return field, addresses(field)
 
     def incomplete(carry: tuple[Field, list[Int]]) -> Bool[Array, ""]:
-        return functools.reduce(jnp.minimum, carry[1]) == 0
+        return functools.reduce(jnp.minimum, carry[1]) < RESERVED_WORDS
 
-    field, tiles = lax.while_loop(incomplete, allocate, (field, pointers(field)))
-    return field, [tile + 1 for tile in tiles]
+    return lax.while_loop(incomplete, allocate, (field, addresses(field)))

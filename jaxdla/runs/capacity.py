@@ -21,8 +21,8 @@ from jaxdla.model.rules import parse_rule
 from jaxdla.model.settings import Model
 
 MIN_WORDS = 1 << 21  # Every pool size is a compilation, and this one serves up to a million particles.
-WORDS_PER_SITE = {parse_rule(4): 1.3}  # Measured, with a margin.
-MOST_WORDS_PER_SITE = 2.5  # For the other rules, whose clusters are sparser.
+WORDS_PER_SITE = {parse_rule(4): 1.6}  # Measured, with a margin.
+MOST_WORDS_PER_SITE = 3.0  # For the other rules, whose clusters are sparser.
 # Rule-4 clusters reach about EXTENT_FACTOR * mass**EXTENT_EXPONENT from their centre.
 EXTENT_FACTOR, EXTENT_EXPONENT = 0.6, 0.62
 ROOT_SLACK = 4  # The root is small, and one-sided rules reach much farther.
@@ -48,7 +48,7 @@ def plan(model: Model, particles: int | None, extent: int) -> Capacity:
     radius = root_radius_for(max(near, min(extent, int(far))))
     words = mass * WORDS_PER_SITE.get(model.rule, MOST_WORDS_PER_SITE)
     if model.hits > 1:
-        words *= 1 + COUNT_WORDS / layout.TILE_WORDS
+        words *= 1 + COUNT_WORDS / layout.SHEET_WORDS
     return Capacity(_pool_size(words + layout.root_words(radius) + 2 * MAX_WORDS_PER_SITE), radius)
 
 
