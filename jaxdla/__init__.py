@@ -8,6 +8,7 @@ from jaxdla.model.shapes import start_shape
 from jaxdla.model.start_files import read_start
 from jaxdla.runs.cluster import Cluster, grow
 from jaxdla.runs.ensemble import Ensemble, grow_ensemble
+from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.load import Run, load
 from jaxdla.runs.replay import replay, replay_particle
 from jaxdla.runs.stepping import GrowthInfo, GrowthState, enlarge, init, step
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Cluster",
     "Ensemble",
+    "EnsembleRun",
     "GrowthInfo",
     "GrowthState",
     "InputError",

@@ -82,12 +82,8 @@ def iterate(setup: Setup, goal: Goal, member: Member) -> tuple[Member, Frozen]:
     if setup.physics.hits is not None:
         field, count = _add_hit(field, x, y, freezes)
         freezes &= count == setup.physics.hits
-    counted = count_site(setup.physics, state, x, y)
-    state = state._replace(
+    state = count_site(setup.physics, state, x, y, freezes)._replace(
         field=_mark(field, setup.physics, x, y, freezes),
-        reach=jnp.where(freezes, counted.reach, state.reach),
-        extent=jnp.where(freezes, counted.extent, state.extent),
-        mass=jnp.where(freezes, counted.mass, state.mass),
         arrivals=split_words(join_words(state.arrivals) + jnp.uint64(arrives)),
     )
     return Member(member.key, state, choose(arrives, new_walker(setup), walker), outing), Frozen(x, y, freezes)

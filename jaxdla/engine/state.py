@@ -55,9 +55,6 @@ class State(NamedTuple):
     listed: Int  # Rows of `frozen` in use. The host may take them and start again from row 0.
 
 
-_COUNTS = ("reach", "extent", "mass", "listed")
-
-
 class Goal(NamedTuple):
     """Growth stops at the first of these."""
 
@@ -93,30 +90,31 @@ def empty_state(pool: UInt32[Array, " words"], root_radius: int, rows: int) -> S
 
 def add_site(physics: Physics, state: State, x: Int, y: Int) -> State:
     """Freezes a site, which may be anywhere that the root covers, without listing it."""
-    field = mark(state.field, physics.stamps, physics.hits is not None, x, y, jnp.bool_(True))
-    return count_site(physics, state._replace(field=field, reach=moves.widen_reach(state.reach, x, y)), x, y)
+    freezes = jnp.bool_(True)
+    field = mark(state.field, physics.stamps, physics.hits is not None, x, y, freezes)
+    return count_site(physics, state._replace(field=field, reach=moves.widen_reach(state.reach, x, y)), x, y, freezes)
 
 
 def freeze(physics: Physics, state: State, x: Int, y: Int, freezes: Bool[Array, ""]) -> State:
     """If `freezes`, adds and lists the marked site on which the next walker to arrive has ended."""
-    marked = state._replace(field=mark(state.field, physics.stamps, physics.hits is not None, x, y, freezes))
-    grown = list_site(count_site(physics, marked, x, y), x, y)
-    counts = {name: jnp.where(freezes, getattr(grown, name), getattr(state, name)) for name in _COUNTS}
-    return grown._replace(**counts)
+    # The row is written either way: it is beyond those listed unless it is wanted.
+    record = jnp.stack([x, y, jnp.int32(state.arrivals.high), jnp.int32(state.arrivals.low)])
+    return count_site(physics, state, x, y, freezes)._replace(
+        field=mark(state.field, physics.stamps, physics.hits is not None, x, y, freezes),
+        frozen=put_row(state.frozen, state.listed, record),
+        listed=state.listed + jnp.int32(freezes),
+    )
 
 
-def count_site(physics: Physics, state: State, x: Int, y: Int) -> State:
-    """Brings the mass, extent and reach up to date with a new site inside the reach."""
+def count_site(physics: Physics, state: State, x: Int, y: Int, freezes: Bool[Array, ""]) -> State:
+    """If a site inside the reach freezes, brings the mass, extent and reach up to date."""
     east, west, north, south = physics.sticky_box
     extent = jnp.maximum(jnp.maximum(x + east, west - x), jnp.maximum(y + north, south - y))
-    reach = jnp.where(moves.outgrows(state.reach, x, y), moves.next_reach(state.reach), state.reach)
-    return state._replace(reach=reach, extent=jnp.maximum(state.extent, extent), mass=state.mass + 1)
-
-
-def list_site(state: State, x: Int, y: Int) -> State:
-    """Records that the next walker to arrive froze this site."""
-    record = jnp.stack([x, y, jnp.int32(state.arrivals.high), jnp.int32(state.arrivals.low)])
-    return state._replace(frozen=put_row(state.frozen, state.listed, record), listed=state.listed + 1)
+    return state._replace(
+        reach=jnp.where(freezes & moves.outgrows(state.reach, x, y), moves.next_reach(state.reach), state.reach),
+        extent=jnp.where(freezes, jnp.maximum(state.extent, extent), state.extent),
+        mass=state.mass + jnp.int32(freezes),
+    )
 
 
 def field_has_room(state: State) -> Bool[Array, ""]:

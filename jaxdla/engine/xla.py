@@ -93,7 +93,7 @@ def after_reading(tree: Any, value: int) -> Array:
 
     XLA aborts on a kernel with an unused argument, and a caller who drops a result could otherwise leave one.
     """
-    corners = sum(jnp.int32(leaf[(0,) * leaf.ndim]) for leaf in jax.tree.leaves(tree))
+    corners = sum((jnp.int32(leaf[(0,) * leaf.ndim]) for leaf in jax.tree.leaves(tree)), jnp.int32(0))
     return value * ((corners | 1) & 1)
 
 

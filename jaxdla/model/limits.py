@@ -6,7 +6,7 @@ import psutil
 
 from jaxdla.errors import InputError
 
-MAX_MASS = 1_200_000_000  # The largest rule-4 clusters that stay inside MAX_EXTENT with room to spare.
+MAX_MASS = 1_200_000_000  # A rule-4 cluster of this mass fits the engine's field with room to spare.
 MAX_EXTENT = 2**21  # Sites from the centre, in x or y: what the engine's levels and tables are built for.
 MAX_START_EXTENT = MAX_EXTENT - 2  # Leaves room for one more site and its sticky neighbours.
 MAX_COORDINATE = 2**31 - 2 * MAX_EXTENT  # Of a start site, so that every site of the cluster fits in int32.

@@ -18,7 +18,7 @@ _compiling = threading.Lock()  # Threads that need the same program wait for it,
 
 def enable_cache() -> None:
     """Keeps compiled programs on disk. This is a global JAX setting, so the commands call it and the library never."""
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", os.fspath(platformdirs.user_cache_path("jaxdla")))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # A cache that cannot be read or written only costs time.
@@ -27,7 +27,7 @@ def enable_cache() -> None:
 
 def sequential_device() -> jax.Device:
     """Where a single cluster grows: JAX's default device if the caller set one, else the CPU, where it is fastest."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.config.values["jax_default_device"]
     if isinstance(chosen, jax.Device):
         return chosen
     try:

@@ -4,6 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int32, UInt32, UInt64
 
@@ -117,7 +118,7 @@ class Grower:
     @property
     def population(self) -> int:
         """Walkers a round, as given or as chosen for the present mass."""
-        endless = self._request.goal._replace(mass=np.int32(MAX_MASS))
+        endless = self._request.goal._replace(mass=jnp.int32(MAX_MASS))
         return self._request.population or int(rounds.automatic_population(self._setup.physics, self.state, endless))
 
     @property

@@ -10,7 +10,7 @@ from jaxtyping import Int32, Int64, UInt32
 
 from jaxdla.engine import walker as life
 from jaxdla.engine.state import Setup, State
-from jaxdla.engine.stream import Words, draw, join_words, walker_key
+from jaxdla.engine.stream import draw, join_words, walker_key
 from jaxdla.engine.walker import Outing, Walker
 from jaxdla.engine.xla import choose, put_row, repeat
 from jaxdla.model.limits import MAX_EXTENT
@@ -21,6 +21,8 @@ from jaxdla.runs.grower import make_setup
 from jaxdla.runs.restore import Stored, build_state
 
 MOVES_PER_CALL = 1024
+
+Carry = tuple[Array, Walker, tuple[Array, Array], Array]  # The position, the walker, its next two draws, and the rows.
 
 
 class Path(NamedTuple):
@@ -57,10 +59,12 @@ def _trace(setup: Setup, state: State, position: Array, walker: Walker) -> tuple
     """Rows of the status before a move, the position after it, and whether it was taken back."""
     key = walker_key(setup.key, join_words(state.arrivals))
 
-    def move(index: Array, carry: tuple[Array, Walker, Words, Array]) -> tuple[Array, Walker, Words, Array]:
+    def move(index: Array, carry: Carry) -> Carry:
         position, walker, bits, rows = carry
         launched = life.launch_step(setup, state.reach, walker.draws, *bits)
-        outing = life.line_step(setup, state.reach, Outing(*position, walker.status, walker.draws), bits[0])
+        outing = life.line_step(
+            setup, state.reach, Outing(position[0], position[1], walker.status, walker.draws), bits[0]
+        )
         outing = choose(walker.status == life.LOST, launched, outing)
         near, _ = life.square_step(setup, state, walker, bits[0])
         away = life.is_away(walker)
@@ -71,8 +75,8 @@ def _trace(setup: Setup, state: State, position: Array, walker: Walker) -> tuple
         record = jnp.stack([jnp.int64(walker.status), *position, jnp.int64(taken_back)])
         return position, after, draws(after), put_row(rows, index, record)
 
-    def draws(walker: Walker) -> Words:
-        return Words(draw(key, walker.draws), draw(key, walker.draws + 1))
+    def draws(walker: Walker) -> tuple[Array, Array]:
+        return draw(key, walker.draws), draw(key, walker.draws + 1)
 
     rows = jnp.zeros((MOVES_PER_CALL, 4), jnp.int64)
     position, walker, _, rows = repeat(MOVES_PER_CALL, move, (position, walker, draws(walker), rows))

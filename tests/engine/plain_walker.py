@@ -1,4 +1,4 @@
-"""Stream 1, defined in plain Python: one walker at a time, on Python integers, sharing only the tables with the engine."""
+"""Stream 1, defined in plain Python: one walker at a time, sharing only the tables with the engine."""
 
 from collections import Counter
 

@@ -33,15 +33,14 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("population", [1, 7, 1000])
 @pytest.mark.parametrize("name", MODELS)
-def test_the_engine_grows_the_plain_walkers_cluster(name, population, expected={}):  # noqa: B006 - shared by populations
+def test_every_population_grows_the_plain_walkers_cluster(name):
     settings, particles = MODELS[name]
-    if name not in expected:
-        expected[name] = plain_walker.grow(KEY, make_model(**settings), particles)
-    cluster = jaxdla.grow(KEY, particles, population=population, **settings)
-    np.testing.assert_array_equal(cluster.sites, expected[name][0])
-    assert cluster.arrivals == expected[name][1]
+    sites, arrivals = plain_walker.grow(KEY, make_model(**settings), particles)
+    for population in (1, 7, 1000):
+        cluster = jaxdla.grow(KEY, particles, population=population, **settings)
+        np.testing.assert_array_equal(cluster.sites, sites, f"population {population}")
+        assert cluster.arrivals == arrivals
 
 
 def test_walker_numbers_pass_32_bits():

@@ -1,0 +1,50 @@
+"""The budget allows each walk a number of steps of each kind. The engine's walkers must keep within them."""
+
+import numpy as np
+import pytest
+
+import jaxdla
+from jaxdla.engine.stream import Words
+from jaxdla.model.limits import MAX_EXTENT, MAX_START_EXTENT
+from jaxdla.model.settings import make_model
+from jaxdla.runs import retrace
+from jaxdla.runs.capacity import plan
+from jaxdla.runs.compilation import sequential_device
+from jaxdla.runs.restore import build_state
+from jaxdla.tables import budget, layout
+from tests.engine.helpers import KEY
+
+WALKERS = 200
+STARTS = {
+    "1e6 particles": lambda: jaxdla.grow(KEY, 10**6).sites,
+    "1e9 particles": lambda: jaxdla.start_shape("plus", 300_000),  # As wide, though smoother.
+    "Widest cluster": lambda: jaxdla.start_shape("slash", MAX_START_EXTENT),
+    "Scattered start": lambda: [(-MAX_START_EXTENT,) * 2, (MAX_START_EXTENT,) * 2],
+}
+
+
+def count_steps(path, start):
+    """Small squares, large ones, open ones, and lines."""
+    squares = np.isin(path.move, ["square", "step", "end"])
+    largest = np.flatnonzero(squares & (path.size == layout.MAX_HALF_SIDE))
+    outline = start[:: max(1, len(start) // 400)]  # These starts are lines, so this misses them by under a tenth.
+    origins = np.stack([path.x[largest - 1], path.y[largest - 1]], axis=1)
+    distance = np.min([abs(origins - site).max(axis=1) for site in outline], axis=0)
+    open_squares = (distance > 2.1 * layout.MAX_HALF_SIDE).sum()
+    large = (squares & (path.size > budget.LARGEST_SMALL_SQUARE)).sum()
+    return squares.sum() - large, large - open_squares, open_squares, (path.move == "line").sum()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("walk", budget.WALKS, ids=lambda walk: walk.name)
+def test_the_mean_steps_of_real_walkers_are_within_the_allowances(walk, monkeypatch):
+    model = make_model(start=STARTS[walk.name]())
+    state = build_state(model, plan(model, len(model.start), MAX_EXTENT), 1, sequential_device())
+    counts = []
+    for number in range(WALKERS if walk.connected else WALKERS // 10):
+        next_up = state._replace(arrivals=Words(np.uint32(0), np.uint32(number)))
+        monkeypatch.setattr(retrace, "build_state", lambda *_, state=next_up: state)  # The field is built only once.
+        counts.append(count_steps(retrace.retrace(KEY, model, [], number), model.start))
+    means = np.mean(counts, axis=0)
+    print(walk.name, means, np.std(counts, axis=0) / len(counts) ** 0.5)
+    assert (means <= [walk.small_squares, walk.large_squares, walk.open_squares, walk.lines]).all()
