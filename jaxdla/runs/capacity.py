@@ -1,6 +1,7 @@
 """How large a field a cluster needs, and enlarging one that turns out too small. None of it changes the cluster."""
 
 import ctypes
+import functools
 import math
 import mmap
 import sys
@@ -26,6 +27,7 @@ MOST_WORDS_PER_SITE = 3.0  # For the other rules, whose clusters are sparser.
 # Rule-4 clusters reach about EXTENT_FACTOR * mass**EXTENT_EXPONENT from their centre.
 EXTENT_FACTOR, EXTENT_EXPONENT = 0.6, 0.62
 ROOT_SLACK = 4  # The root is small, and one-sided rules reach much farther.
+START_SLACK = 2  # Stamps spill over into neighbouring sheets.
 HUGE_PAGE_BYTES = 1 << 21
 
 
@@ -46,10 +48,34 @@ def plan(model: Model, particles: int | None, extent: int) -> Capacity:
     mass = min(particles or MAX_MASS, to_edge if particles else to_edge / model.hits)
     far = near + ROOT_SLACK * EXTENT_FACTOR * (max(mass - len(model.start), 0) * model.hits) ** EXTENT_EXPONENT
     radius = root_radius_for(max(near, min(extent, int(far))))
-    words = mass * WORDS_PER_SITE.get(model.rule, MOST_WORDS_PER_SITE)
+    words = max(mass - len(model.start), 0) * WORDS_PER_SITE.get(model.rule, MOST_WORDS_PER_SITE)
     if model.hits > 1:
         words *= 1 + COUNT_WORDS / layout.SHEET_WORDS
+    words += START_SLACK * least_start_words(model)
     return Capacity(_pool_size(words + layout.root_words(radius) + 2 * MAX_WORDS_PER_SITE), radius)
+
+
+@functools.lru_cache(maxsize=1)
+def least_start_words(model: Model) -> int:
+    """The sheets and pages that hold the start's own sites. A start that is too scattered for any pool is refused."""
+    words, places = 0, model.start - np.array(model.centre, np.int32)
+    for level in range(LEVELS):
+        cells = places + layout.CENTRE_CELL
+        sheets = _distinct(cells // layout.SHEET_CELLS)
+        words += len(sheets) * (layout.SHEET_WORDS + COUNT_WORDS * (level == 0 and model.hits > 1))
+        words += len(_distinct(sheets // layout.PAGE_SIDE)) * layout.PAGE_WORDS
+        places = _distinct(places >> 2)
+    if words > layout.MAX_WORDS:
+        raise InputError(
+            f"The start's {len(model.start):,} sites are so scattered that they need over {format_bytes(4 * words)}, "
+            f"and the limit for a cluster's field is {format_bytes(4 * layout.MAX_WORDS)}; use fewer or closer sites."
+        )
+    return words
+
+
+def _distinct(places: np.ndarray) -> np.ndarray:
+    packed = np.sort(np.ascontiguousarray(places, np.int32).view(np.int64), axis=None)
+    return packed[np.append(True, packed[1:] != packed[:-1])].view(np.int32).reshape(-1, 2)
 
 
 def root_radius_for(extent: int) -> int:

@@ -25,7 +25,6 @@ from jaxdla.runs.restore import NO_HITS, Stored, build_state
 MAX_POPULATION = 1 << 16  # Its log takes 100 MB, and nearly all of so many walkers would meet a change.
 MIN_LATTICE_SIZE = 4  # The smallest whose edge is not its centre.
 CALL_SECONDS = 0.25
-FIRST_CALL_WALKERS = 16  # At the lowest sticking even these few take a while.
 ROWS_PER_CALL = 1 << 18
 
 
@@ -98,7 +97,7 @@ class Grower:
         self._request = check_request(model, particles, lattice_size, population)
         self._setup = make_setup(key, model, self._device)
         self.state = build_state(model, capacity or self._request.capacity, ROWS_PER_CALL, self._device, stored)
-        self._walkers_per_call = FIRST_CALL_WALKERS
+        self._walkers_per_call = 1  # At the lowest sticking even one can take a while.
         self.compile_seconds = 0.0
         self.replayed = self.draws = 0  # Totals of `Info`, since this object was made.
 

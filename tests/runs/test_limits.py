@@ -15,8 +15,8 @@ from tests.engine import plain_walker
 from tests.engine.helpers import KEY, finish, grown
 
 
-def test_a_billion_particles_are_planned_in_under_6_gb_and_the_largest_mass_fits():
-    assert 4 * capacity.plan(make_model(), 10**9, MAX_EXTENT).words < 6e9
+def test_a_billion_particles_are_planned_in_under_7_gb_and_the_largest_mass_fits():
+    assert 4 * capacity.plan(make_model(), 10**9, MAX_EXTENT).words < 7e9
     assert capacity.plan(make_model(), MAX_MASS, MAX_EXTENT).words < MAX_WORDS
 
 
@@ -60,6 +60,15 @@ def test_growth_past_the_extent_is_refused_and_keeps_what_grew():
     assert (grower.extent, grower.mass > 2) == (MAX_EXTENT, True)
 
 
+def test_a_scattered_start_gets_room_at_once_or_is_refused_at_once():
+    sites = np.random.default_rng(1).integers(-(2**20), 2**20, (1_500_000, 2))
+    with pytest.raises(jaxdla.InputError, match=r"so scattered .* limit for a cluster's field is 8\.6 GB"):
+        jaxdla.grow(KEY, len(sites), start=sites)
+    model = make_model(start=sites[:100])
+    used = int(Grower(KEY, model, particles=100).state.field.used)
+    assert capacity.least_start_words(model) < used < capacity.START_SLACK * capacity.least_start_words(model)
+
+
 @pytest.mark.parametrize("rule", [2, 4, 8])
 def test_growth_stops_with_the_first_marked_site_on_the_lattices_edge(rule):
     sites = jaxdla.grow(KEY, lattice_size=100, rule=rule).sites
@@ -75,7 +84,7 @@ def test_growth_stops_with_the_first_marked_site_on_the_lattices_edge(rule):
         ({"particles": 2 * 10**9}, "at most 1,200,000,000, not 2,000,000,000"),
         ({"particles": 10, "population": 0}, "population must be at least 1"),
         ({"lattice_size": 2**23}, "at most 4,194,304"),
-        ({"particles": 10**9}, "needs about 5.4 GB of memory, but only 1.0 GB"),
+        ({"particles": 10**9}, "needs about 6.4 GB of memory, but only 1.0 GB"),
         ({"particles": 10**8}, "Keeping 100,000,000 sites in memory"),
     ],
 )
