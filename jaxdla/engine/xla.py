@@ -15,7 +15,7 @@ from jax import Array, lax
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Do not add xla_cpu_copy_insertion_use_region_analysis: it is a little faster, but jaxlib 0.12.1 then grows wrong sites.
+# Do not add xla_cpu_copy_insertion_use_region_analysis: with it, jaxlib 0.12.1 grows wrong sites.
 CPU_COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Each hoisted value costs a store on every turn of its loop, and is computed even if the loop never turns.

@@ -73,7 +73,6 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
 
 
 def _grow(values: flags.FlagValues, signals: StopSignals) -> tuple[StoredRun, bool]:
-
     recipe = _recipe(values)
     if values.seed is None:
         say(f"No --seed was given, so the default is used: --seed={DEFAULT_SEED}.")
@@ -92,7 +91,6 @@ def _read_shape(text: str) -> str:
 
 
 def _recipe(values: flags.FlagValues) -> Recipe:
-
     shaped = values.start in SHAPES
     if values.start is not None and values.start_file is not None:
         raise InputError("--start and --start_file both give the start; leave one of them out.")
@@ -110,7 +108,6 @@ def _recipe(values: flags.FlagValues) -> Recipe:
 
 
 def _summary(run: StoredRun, seconds: float | None) -> str:
-
     counts, settings = run.info["counts"], run.info["settings"]
     unsaid = {"seed": None, "cluster": None, "rule": None, "start": POINT, "start_size": None, "sticking": 1, "hits": 1}
     described = ", ".join(f"{name} {settings[name]}" for name, usual in unsaid.items() if settings[name] != usual)

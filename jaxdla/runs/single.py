@@ -60,8 +60,8 @@ def grow_in_folder(
         record["settings"] = record["settings"] | dataclasses.asdict(goal)
         costs = Costs(record)
         with History(folder, record, recipe.model.discards, costs) as history:
-            session = _Session(folder, recipe, goal, record, history, costs, signals, population, checkpoint_every)
-            return session.finish(resuming=stored is not None), True
+            work = _Work(folder, recipe, goal, record, history, costs, signals, population, checkpoint_every)
+            return work.finish(resuming=stored is not None), True
 
 
 def checkpoint_interval(asked: float | None, save_seconds: float = 0.0) -> float:
@@ -78,7 +78,7 @@ def _disk_needed(recipe: Recipe, goal: Goal, saved_mass: int) -> int:
 
 
 @dataclasses.dataclass
-class _Session:
+class _Work:
     """One process's work on a folder that it has locked."""
 
     folder: epath.Path
