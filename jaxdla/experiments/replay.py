@@ -45,7 +45,6 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
 
 
 def _write_path(where: str, particle: int, cluster: int | None, out: str | None) -> None:
-
     run = load(where)
     path, sites = retraced(run, particle, cluster)
     folder = run.folder if out is None else as_path(out)
