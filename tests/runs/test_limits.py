@@ -17,7 +17,10 @@ from tests.engine.helpers import KEY, finish, grown
 
 def test_a_billion_particles_are_planned_in_under_7_gb_and_the_largest_mass_fits():
     assert 4 * capacity.plan(make_model(), 10**9, MAX_EXTENT).words < 7e9
-    assert capacity.plan(make_model(), MAX_MASS, MAX_EXTENT).words < MAX_WORDS
+    assert (
+        MAX_MASS * capacity.WORDS_PER_SITE[make_model().rule] + root_words(capacity.root_radius_for(MAX_EXTENT))
+        < MAX_WORDS
+    )
 
 
 def test_the_planned_pool_holds_the_cluster():

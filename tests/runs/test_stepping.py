@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxdla
+from jaxdla.engine.field import covered_extent
 from jaxdla.runs import grower
 from jaxdla.runs.capacity import Capacity
 
@@ -36,13 +37,14 @@ def test_steps_under_scan_give_the_cluster_of_grow(wide, settings):
 
 def test_a_state_that_is_out_of_room_goes_on_once_enlarged(monkeypatch):
     monkeypatch.setattr(grower, "plan", lambda *_: Capacity(1 << 21, root_radius=1))
-    key, state, enlarged = jax.random.key(3), jaxdla.init(500, rule="E", start=[(0, 0), (900, 0)]), 0
+    start = [(0, 0), (2 * covered_extent(1) - 100, 0)]  # Two needles, of which the right one soon leaves the root.
+    key, state, enlarged = jax.random.key(3), jaxdla.init(500, rule="E", start=start), 0
     while state.mass < 500:
         state, info = many_rounds(key, state)
         if info.out_of_room[-1]:
             state, enlarged = jaxdla.enlarge(state), enlarged + 1
     assert enlarged == 1
-    np.testing.assert_array_equal(state.sites, jaxdla.grow(key, 500, rule="E", start=[(0, 0), (900, 0)]).sites)
+    np.testing.assert_array_equal(state.sites, jaxdla.grow(key, 500, rule="E", start=start).sites)
 
 
 def test_a_caller_may_close_over_everything_and_drop_the_state():
