@@ -1,1 +1,8 @@
-"""Measurements and pictures, from site lists alone."""
+"""Numbers from a cluster's sites or positions."""
+
+import lazy_loader
+
+# `import jaxdla` is enough to reach these.
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__, ["angles", "animation", "csv_files", "exponents", "growth", "marks", "picture"]
+)

@@ -11,8 +11,9 @@ import numpy as np
 from jaxdla.analysis.blocks import bounding_box, check_sites, numbered_blocks
 from jaxdla.analysis.growth import Table, mass_grid
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import Rule
 from jaxdla.model.limits import MAX_EXTENT
-from jaxdla.model.rules import Rule, parse_rule
+from jaxdla.model.rules import parse_rule
 
 BAND_SITES = 2**24  # 128 MB of codes
 CHUNK_SITES = 2**15  # of a band, sorted at once together with all their neighbours

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Int32, UInt8
 
-from jaxdla.model.rules import Rule
+from jaxdla.model.geometry import Rule
 
 LEVELS = 7  # The top level's squares are the largest whose offsets fit a table's 16-bit alias.
 FROZEN, STICKY = 0, 1  # Clearances on level 0.

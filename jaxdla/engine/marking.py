@@ -25,7 +25,7 @@ from jaxdla.engine.field import (
     route,
 )
 from jaxdla.engine.xla import once, put_row, put_window, take, window
-from jaxdla.model.rules import Rule
+from jaxdla.model.geometry import Rule
 
 COUNT_WORDS = 4 * SHEET_WORDS  # With hits, a 16-bit count for each cell follows each sheet of level 0.
 STAMP_TILES = 3  # A stamp spans at most this many tiles each way, and so at most 2 x 2 sheets and pages.

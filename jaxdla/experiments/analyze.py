@@ -5,17 +5,17 @@ import os
 from absl import flags
 from etils import epath
 
-from jaxdla.analysis import plots
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
 from jaxdla.analysis.summary import stack_tables
+from jaxdla.drawing import plots
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line
-from jaxdla.experiments.flag_types import define_count, define_path
 from jaxdla.experiments.reports import Summary, by_run, measure, save_plot, save_table
+from jaxdla.files.writing import as_path, writing
 from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.files import as_path, writing
 from jaxdla.runs.load import Run, load
-from jaxdla.runs.progress import say
+from jaxdla.terminal import command_line
+from jaxdla.terminal.flag_types import define_count, define_path
+from jaxdla.terminal.progress import say
 
 USAGE = """
 Measures clusters or ensembles: radius against mass, beta and the dimension, angular distribution

@@ -9,12 +9,12 @@ from absl import flags
 
 from jaxdla.errors import InputError
 from jaxdla.experiments import contestants
-from jaxdla.experiments.command_line import run
 from jaxdla.experiments.contestants import in_new_process, on_cores
-from jaxdla.experiments.flag_types import define_count
+from jaxdla.growing.grower import MAX_POPULATION
 from jaxdla.model.limits import MAX_MASS
 from jaxdla.model.shapes import start_shape
-from jaxdla.runs.grower import MAX_POPULATION
+from jaxdla.terminal.command_line import run
+from jaxdla.terminal.flag_types import define_count
 
 USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--particles=1e6] [--pairs=5]
 

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from jaxdla.analysis.csv_files import write_table
 from jaxdla.analysis.growth import Table
-from jaxdla.analysis.plots import new_figure, save_figure
+from jaxdla.drawing.plots import new_figure, save_figure
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line
-from jaxdla.experiments.flag_types import define_count, define_path, define_seed
-from jaxdla.runs.files import as_path, whole_file, writing
+from jaxdla.files.writing import as_path, whole_file, writing
 from jaxdla.tables.layout import ANNULUS_GAP, ANNULUS_WIDTH, KAISER_BETA
+from jaxdla.terminal import command_line
+from jaxdla.terminal.flag_types import define_count, define_path, define_seed
 from jaxdla.theory.direct_growth import grow_directly
 from jaxdla.theory.harmonic import harmonic_measure
 from jaxdla.theory.kaiser import annulus_law

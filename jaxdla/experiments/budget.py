@@ -3,10 +3,10 @@
 from absl import flags
 
 from jaxdla.errors import InputError, JaxdlaError
-from jaxdla.experiments.command_line import run
 from jaxdla.tables import report
 from jaxdla.tables.budget import broken_bounds, draw_errors
 from jaxdla.tables.load import load_tables
+from jaxdla.terminal.command_line import run
 
 USAGE = """Usage: python -m jaxdla.experiments.budget [--each]
 

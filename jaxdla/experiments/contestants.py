@@ -16,10 +16,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import JaxdlaError
+from jaxdla.growing.capacity import EXTENT_EXPONENT, EXTENT_FACTOR
+from jaxdla.growing.grower import Grower
 from jaxdla.model.settings import make_model
-from jaxdla.runs.capacity import EXTENT_EXPONENT, EXTENT_FACTOR
 from jaxdla.runs.ensemble import grow_ensemble
-from jaxdla.runs.grower import Grower
 from jaxdla.runs.record import peak_memory
 
 T = TypeVar("T")

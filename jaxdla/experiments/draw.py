@@ -7,16 +7,16 @@ import numpy as np
 from absl import flags
 from etils import epath
 
-from jaxdla.analysis import animation, picture
 from jaxdla.analysis.csv_files import write_sites
+from jaxdla.drawing import animation, picture
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line
-from jaxdla.experiments.flag_types import define_count, define_parsed, define_path, read_whole
+from jaxdla.files.writing import as_path, is_local, whole_file, writing
 from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.files import as_path, is_local, whole_file, writing
 from jaxdla.runs.load import Run, load
 from jaxdla.runs.record import RECORD
 from jaxdla.runs.results import GROWTH
+from jaxdla.terminal import command_line
+from jaxdla.terminal.flag_types import define_count, define_parsed, define_path, read_whole
 
 USAGE = """
 Draws a cluster, coloured by arrival time. The ending of --out decides what is written:

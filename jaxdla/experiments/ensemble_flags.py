@@ -6,16 +6,16 @@ import re
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments.command_line import EXIT_FAILED
-from jaxdla.experiments.flag_types import define_count, define_parsed
-from jaxdla.runs.ensemble.hosts import DETECT, HostLostError, join_job
+from jaxdla.files.writing import as_path
+from jaxdla.growing.hosts import DETECT, HostLostError, join_job
+from jaxdla.growing.task import MAX_CLUSTERS
 from jaxdla.runs.ensemble.in_folder import Order, grow_ensemble_in_folder
 from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.ensemble.task import MAX_CLUSTERS
-from jaxdla.runs.files import as_path
-from jaxdla.runs.progress import say
 from jaxdla.runs.recipe import Recipe
-from jaxdla.runs.signals import StopSignals
+from jaxdla.terminal.command_line import EXIT_FAILED
+from jaxdla.terminal.flag_types import define_count, define_parsed
+from jaxdla.terminal.progress import say
+from jaxdla.terminal.signals import StopSignals
 
 _NEED_CLUSTERS = ("engine", "batch", "coordinator", "processes", "process_id")
 _MAX_PORT = 65535

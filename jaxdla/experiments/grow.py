@@ -5,26 +5,27 @@ import time
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line, ensemble_flags
-from jaxdla.experiments.flag_types import define_count, define_parsed, define_path, define_real, define_seed
+from jaxdla.experiments import ensemble_flags
+from jaxdla.files.writing import as_path
+from jaxdla.growing.compilation import enable_cache
+from jaxdla.growing.hosts import is_first
+from jaxdla.growing.task import MAX_CLUSTERS
 from jaxdla.model.limits import MAX_HITS, MAX_MASS, MAX_START_EXTENT, MIN_STICKING
 from jaxdla.model.rules import parse_rule
 from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import SHAPES, start_shape
-from jaxdla.model.start_files import read_start
-from jaxdla.runs.compilation import enable_cache
-from jaxdla.runs.ensemble.hosts import is_first
+from jaxdla.readers.start_files import read_start
 from jaxdla.runs.ensemble.stored import CLUSTERS
-from jaxdla.runs.ensemble.task import MAX_CLUSTERS
-from jaxdla.runs.files import as_path
 from jaxdla.runs.goal import Goal
-from jaxdla.runs.progress import say
 from jaxdla.runs.recipe import FILE, POINT, Recipe
 from jaxdla.runs.record import RECORD
 from jaxdla.runs.results import GROWTH, PICTURE
-from jaxdla.runs.signals import Stopped, StopSignals
 from jaxdla.runs.single import grow_in_folder
 from jaxdla.runs.stored import SITES, StoredRun
+from jaxdla.terminal import command_line
+from jaxdla.terminal.flag_types import define_count, define_parsed, define_path, define_real, define_seed
+from jaxdla.terminal.progress import say
+from jaxdla.terminal.signals import Stopped, StopSignals
 
 USAGE = """
 Grows an exact diffusion-limited aggregate on the square lattice.

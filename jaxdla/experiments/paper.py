@@ -5,12 +5,13 @@ import pathlib
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line, grow, paper_figures
-from jaxdla.experiments.arguments import parse_arguments
-from jaxdla.experiments.flag_types import define_path
-from jaxdla.runs.files import as_path
+from jaxdla.experiments import grow, paper_figures
+from jaxdla.files.writing import as_path
 from jaxdla.runs.load import load
-from jaxdla.runs.progress import say
+from jaxdla.terminal import command_line
+from jaxdla.terminal.arguments import parse_arguments
+from jaxdla.terminal.flag_types import define_path
+from jaxdla.terminal.progress import say
 
 USAGE = """
 Makes the figures of Loh's paper (arXiv:1407.2586), with error bars, and the tables behind them.

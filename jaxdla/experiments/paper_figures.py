@@ -8,13 +8,13 @@ from etils import epath
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw
 
-from jaxdla.analysis import plots
 from jaxdla.analysis.exponents import POWERS_OF_TEN
 from jaxdla.analysis.growth import Table
-from jaxdla.analysis.picture import DEFAULT_BACKGROUND, render
 from jaxdla.analysis.summary import select_rows, stack_tables
+from jaxdla.drawing import plots
+from jaxdla.drawing.picture import DEFAULT_BACKGROUND, render
 from jaxdla.experiments.reports import by_run, measure, save_plot, save_table
-from jaxdla.runs.files import whole_file
+from jaxdla.files.writing import whole_file
 from jaxdla.theory.line import line_law
 from jaxdla.theory.rejection import acceptance_chance, envelope_law
 from jaxdla.theory.square import square_law

@@ -3,14 +3,14 @@
 from absl import flags
 
 from jaxdla.analysis.csv_files import write_table
-from jaxdla.analysis.path_picture import path_figure
+from jaxdla.drawing.path_picture import path_figure
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line
-from jaxdla.experiments.flag_types import define_count, define_path
-from jaxdla.runs.compilation import enable_cache
-from jaxdla.runs.files import as_path, whole_file, writing
+from jaxdla.files.writing import as_path, whole_file, writing
+from jaxdla.growing.compilation import enable_cache
 from jaxdla.runs.load import load
 from jaxdla.runs.replay import replay, retraced
+from jaxdla.terminal import command_line
+from jaxdla.terminal.flag_types import define_count, define_path
 
 USAGE = """
 Grows a run again from its key, and confirms its digest or names the first stored site that differs.

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from jaxdla.analysis.csv_files import write_table
 from jaxdla.analysis.growth import Table, growth_table
-from jaxdla.analysis.plots import save_figure
 from jaxdla.analysis.summary import growth_summary, site_summary
+from jaxdla.drawing.plots import save_figure
+from jaxdla.files.writing import whole_file
 from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.files import whole_file
 from jaxdla.runs.load import Run
 
 Summary = dict[str, Table]

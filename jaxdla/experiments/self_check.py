@@ -7,11 +7,11 @@ from absl import flags
 
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import InputError
-from jaxdla.experiments import command_line
-from jaxdla.experiments.flag_types import define_count, define_seed
-from jaxdla.runs.compilation import enable_cache, sequential_device
+from jaxdla.files.writing import digest
+from jaxdla.growing.compilation import enable_cache, sequential_device
 from jaxdla.runs.ensemble import grow_ensemble
-from jaxdla.runs.files import digest
+from jaxdla.terminal import command_line
+from jaxdla.terminal.flag_types import define_count, define_seed
 
 USAGE = """
 Grows small ensembles with the lockstep engine on every device of this host, and again with the

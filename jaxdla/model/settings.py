@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import SQUARE, Geometry, Rule, find_geometry
 from jaxdla.model.limits import MAX_HITS, MAX_MASS, MIN_STICKING
-from jaxdla.model.rules import Rule, parse_rule, rule_name, shields_frozen_sites
+from jaxdla.model.rules import parse_rule, rule_name
 from jaxdla.model.starts import Sites, centre_of, check_start
 
 
@@ -23,40 +24,55 @@ class Model:
     start: Sites  # In the caller's coordinates and order.
     sticking: float
     hits: int
+    geometry: Geometry = SQUARE
+
+    @property
+    def space(self) -> str:
+        return self.geometry.name
 
     @functools.cached_property
-    def centre(self) -> tuple[int, int]:
+    def centre(self) -> tuple[int, ...]:
         """The middle of the start's bounding box, rounded down."""
         return centre_of(self.start)
 
     @property
+    def shields_frozen_sites(self) -> bool:
+        """Whether all the nearest neighbours are sticky, so that a walker meets a sticky site before any frozen one."""
+        return set(self.geometry.steps) <= set(self.rule)
+
+    @property
     def discards(self) -> bool:
         """Whether a walker can end without freezing a site."""
-        return self.hits > 1 or not shields_frozen_sites(self.rule)
+        return self.hits > 1 or not self.shields_frozen_sites
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Model)
-            and (self.rule, self.sticking, self.hits) == (other.rule, other.sticking, other.hits)
+            and (self.space, self.rule, self.sticking, self.hits)
+            == (other.space, other.rule, other.sticking, other.hits)
             and np.array_equal(self.start, other.start)
         )
 
     def __hash__(self) -> int:
-        return hash((self.rule, self.sticking, self.hits, len(self.start)))
+        return hash((self.space, self.rule, self.sticking, self.hits, len(self.start)))
 
 
-def make_model(rule: Any = 4, start: Any = None, sticking: Any = 1.0, hits: Any = 1) -> Model:
-    """Checks a user's settings. The default start is the origin alone."""
-    offsets = parse_rule(rule)
+def make_model(rule: Any = None, start: Any = None, sticking: Any = 1.0, hits: Any = 1, space: Any = "square") -> Model:
+    """Checks a user's settings. The default rule is the nearest neighbours, and the default start the origin alone."""
+    geometry = find_geometry(space)
+    offsets = parse_rule(rule, geometry)
     chance = _number("sticking", sticking)
     if not MIN_STICKING <= chance <= 1:
         raise InputError(f"sticking must be from {MIN_STICKING} to 1, not {chance}.")
-    if chance < 1 and not shields_frozen_sites(offsets):
-        raise InputError(
-            f"sticking below 1 needs a rule with all of E, N, W and S, such as 4 or 8, not rule {rule_name(offsets)}."
-        )
     hits = check_count("hits", hits, 1, MAX_HITS)
-    return Model(offsets, check_start([(0, 0)] if start is None else start), float(chance), hits)
+    sites = check_start([(0,) * geometry.dimension] if start is None else start, geometry=geometry)
+    model = Model(offsets, sites, float(chance), hits, geometry)
+    if chance < 1 and not model.shields_frozen_sites:
+        raise InputError(
+            f"sticking below 1 needs a rule with all the nearest neighbours, such as "
+            f"{rule_name(geometry.steps, geometry)}, not rule {rule_name(offsets, geometry)}."
+        )
+    return model
 
 
 def check_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:

@@ -1,55 +1,83 @@
-"""The paper's start shapes, in time and memory proportional to their sites."""
+"""Start shapes, in time and memory proportional to their sites."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxdla.errors import InputError
-from jaxdla.model.limits import MAX_START_EXTENT
+from jaxdla.model.geometry import Geometry, find_geometry
 from jaxdla.model.settings import check_count
-from jaxdla.model.starts import Sites
+from jaxdla.model.starts import Sites, check_start_size, max_start_extent
 
 
-def _lines(radius: int, *directions: tuple[int, int]) -> np.ndarray:
+def _lines(radius: int, directions: Any) -> np.ndarray:
     steps = np.arange(-radius, radius + 1, dtype=np.int64)
     return np.concatenate([np.outer(steps, direction) for direction in directions])
 
 
-def _ring(radius: int) -> np.ndarray:
-    """The sites whose distance rounds to r, which for integers means r^2 - r < x^2 + y^2 <= r^2 + r."""
-    y = np.arange(radius + 1, dtype=np.int64)
-    # Exact, because a correctly rounded root of an integer below 2^52 never rounds up to the next whole number.
-    outermost = np.sqrt(radius**2 + radius - y**2).astype(np.int64)
-    # Where x >= y, a row of the ring is at most two sites wide. The rest follows by symmetry.
-    x, y = np.concatenate([outermost, outermost - 1]), np.tile(y, 2)
-    in_octant = (x >= y) & ((x**2 + y**2 > radius**2 - radius) | (radius == 0))
-    octant = np.stack([x[in_octant], y[in_octant]], axis=1)
-    quadrant = np.concatenate([octant, octant[:, ::-1]])
-    return np.concatenate([quadrant * signs for signs in ((1, 1), (1, -1), (-1, 1), (-1, -1))])
+def _rows(half: int, dimension: int) -> np.ndarray:
+    """The sites with x = 0 whose other coordinates are at most `half` in size."""
+    check_start_size(2 * (2 * half + 1) ** (dimension - 1), "the start shape")
+    others = np.indices((2 * half + 1,) * (dimension - 1), np.int64).reshape(dimension - 1, -1).T - half
+    return np.pad(others, ((0, 0), (1, 0)))
 
 
-SHAPES: dict[str, Callable[[int], np.ndarray]] = {
+def _ring(radius: int, geometry: Geometry) -> np.ndarray:
+    """The sites whose distance rounds to r, which for a whole squared distance D means r^2 - r < D <= r^2 + r."""
+    east = np.eye(geometry.dimension, dtype=np.int64)[0]
+    rows = _rows(int((radius + 1) * np.linalg.norm(np.linalg.inv(geometry.basis), axis=0).max()), geometry.dimension)
+    constant = geometry.squared_length(rows.T)
+    slope = geometry.squared_length((rows + east).T) - constant - 1  # Along a row, D = x^2 + slope x + constant.
+
+    def within(square: int) -> tuple[np.ndarray, np.ndarray]:
+        """The first x of each row with D <= square, and the first after those."""
+        room = slope**2 + 4 * (square - constant)
+        # Exact, because a correctly rounded root of an integer below 2^52 never rounds up to the next whole number.
+        root = np.where(room < 0, -1, np.sqrt(abs(room)).astype(np.int64))
+        first = -((root + slope) // 2)
+        return first, np.maximum((root - slope) // 2 + 1, first)
+
+    (left, right), (hole_left, hole_right) = within(radius**2 + radius), within(radius**2 - radius - (radius == 0))
+    firsts, counts = np.append(left, hole_right), np.maximum(np.append(hole_left - left, right - hole_right), 0)
+    sites = np.repeat(np.tile(rows, (2, 1)), counts, axis=0)
+    sites[:, 0] = np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(len(sites))
+    return sites
+
+
+def _box(radius: int, geometry: Geometry) -> np.ndarray:
+    face = _rows(radius, geometry.dimension)
+    face[:, 0] = radius
+    sides = itertools.product(range(geometry.dimension), (1, -1))
+    return np.concatenate([sign * np.roll(face, axis, axis=1) for axis, sign in sides])
+
+
+SHAPES: dict[str, Callable[[int, Geometry], np.ndarray]] = {
     "ring": _ring,
-    "plus": lambda radius: _lines(radius, (1, 0), (0, 1)),
-    "cross": lambda radius: _lines(radius, (1, 1), (1, -1)),
-    "bar": lambda radius: _lines(radius, (1, 0)),
-    "slash": lambda radius: _lines(radius, (1, 1)),
+    "plus": lambda radius, geometry: _lines(radius, np.eye(geometry.dimension, dtype=int)),
+    "cross": lambda radius, _: _lines(radius, [(1, 1), (1, -1)]),
+    "bar": lambda radius, geometry: _lines(radius, np.eye(1, geometry.dimension, dtype=int)),
+    "slash": lambda radius, _: _lines(radius, [(1, 1)]),
+    "box": _box,
 }
 
 
-def start_shape(name: str, radius: Any) -> Sites:
-    """The sites of a shape about the origin, listed by y and then x.
+def start_shape(name: str, radius: Any, *, space: Any = "square") -> Sites:
+    """The sites of a shape about the origin, listed by z, y and then x.
 
-    `ring` is the sites whose distance from the origin rounds to `radius`. `bar` is y = 0 and `slash` is y = x, for
-    |x| <= radius. `plus` is both axes and `cross` both diagonals.
+    `ring` is the sites whose distance from the origin rounds to `radius`, and `bar` the x axis, for |x| <= radius. On
+    the square and cubic lattices, `plus` is all the axes and `box` the sites whose largest coordinate has that size. On
+    the square lattice, `slash` is y = x and `cross` both diagonals.
     """
-    shape = SHAPES.get(str(name).strip().lower())
-    if shape is None:
-        raise InputError(f"unknown start shape {name!r}: use one of {', '.join(SHAPES)}.")
-    radius = check_count("the start's radius", radius, 0, MAX_START_EXTENT)
-    side = 2 * radius + 1
+    geometry, shape = find_geometry(space), str(name).strip().lower()
+    if shape not in geometry.shapes:
+        cause = f"the {geometry.name} lattice has no" if shape in SHAPES else "unknown"
+        raise InputError(f"{cause} start shape {name!r}: use one of {', '.join(geometry.shapes)}.")
+    sites = SHAPES[shape](check_count("the start's radius", radius, 0, max_start_extent(geometry)), geometry)
+    half = int(abs(sites).max())
+    box = (2 * half + 1,) * geometry.dimension
     # Sorting the sites' places in the bounding box puts them in order, and brings repeats together.
-    places = np.sort((shape(radius) + radius) @ (1, side))
-    y, x = np.divmod(places[np.diff(places, prepend=-1) > 0], side)
-    return np.stack([x, y], axis=1, dtype=np.int32) - np.int32(radius)
+    places = np.sort(np.ravel_multi_index(tuple(sites.T[::-1] + half), box))
+    listed = np.unravel_index(places[np.diff(places, prepend=-1) > 0], box)
+    return np.stack(listed[::-1], axis=1, dtype=np.int32) - np.int32(half)

@@ -4,39 +4,48 @@ import warnings
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int32
+from jaxtyping import Int32, Int64
 
 from jaxdla.errors import InputError
-from jaxdla.model.limits import MAX_COORDINATE, MAX_MASS, MAX_START_EXTENT, require_memory
+from jaxdla.machine import require_memory
+from jaxdla.model.geometry import GEOMETRIES, SQUARE, Geometry
+from jaxdla.model.limits import MAX_COORDINATE, MAX_MASS, START_MARGIN
 
-Sites = Int32[np.ndarray, "_sites 2"]
+Sites = Int32[np.ndarray, "_sites dimension"]
 
 ROUNDING_NOISE = 1e-9  # A float this near a whole number, such as 100 cos(pi / 2), is that number.
 # The int32 copy, a 64-bit key a site, and the sort that finds repeats.
-_CHECK_BYTES_PER_SITE = 48
+_CHECK_BYTES_PER_SITE = 64
 
 
-def check_start(start: Any, name: str = "start") -> Sites:
+def check_start(start: Any, name: str = "start", geometry: Geometry = SQUARE) -> Sites:
     """A read-only int32 copy of the sites, in their order, without repeats. Messages call them `name`."""
-    sites = _as_array(start, name)
+    sites = _as_array(start, name, geometry)
     check_start_size(len(sites), name)
     if sites.dtype.kind == "f":
-        _refuse_first(sites, ~is_whole(sites), name, "is not a pair of whole numbers")
+        _refuse_first(
+            sites,
+            ~is_whole(sites),
+            name,
+            f"is not a {'pair' if geometry.dimension == 2 else 'triple'} of whole numbers",
+        )
         sites = np.rint(sites)
     # The bound is compared as a Python number: it does not fit the narrower dtypes.
     if max(-int(sites.min()), int(sites.max())) > MAX_COORDINATE:
         beyond = np.abs(sites.astype(np.float64)) > MAX_COORDINATE
         _refuse_first(sites, beyond, name, f"is past the limit of {MAX_COORDINATE:,} on coordinates")
     sites = np.array(sites, dtype=np.int32, order="C")
-    for axis, values, middle in zip("xy", sites.T, centre_of(sites), strict=True):
+    for axis, values, middle in zip(geometry.axes, sites.T, centre_of(sites), strict=True):
         extent = int(values.max()) - middle
-        if extent > MAX_START_EXTENT:
-            raise InputError(
-                f"{name} extends {extent:,} sites from its centre in {axis}; the limit is {MAX_START_EXTENT:,}."
-            )
+        if extent > (limit := max_start_extent(geometry)):
+            raise InputError(f"{name} extends {extent:,} sites from its centre in {axis}; the limit is {limit:,}.")
     sites = _drop_repeats(sites, name)
     sites.flags.writeable = False
     return sites
+
+
+def max_start_extent(geometry: Geometry) -> int:
+    return geometry.max_extent - START_MARGIN
 
 
 def check_start_size(count: int, name: str) -> None:
@@ -48,10 +57,15 @@ def check_start_size(count: int, name: str) -> None:
     require_memory(count * _CHECK_BYTES_PER_SITE, f"{name}, with {count:,} sites,")
 
 
-def centre_of(sites: Sites) -> tuple[int, int]:
+def centre_of(sites: Sites) -> tuple[int, ...]:
     """The middle of the bounding box, rounded down."""
-    x, y = ((int(values.min()) + int(values.max())) // 2 for values in sites.T)
-    return x, y
+    return tuple((int(values.min()) + int(values.max())) // 2 for values in sites.T)
+
+
+def site_keys(sites: np.ndarray) -> Int64[np.ndarray, " sites"]:
+    """One integer for each site, in the order of z, y and then x. The sites must lie within the limit on extent."""
+    low = sites.min(axis=0).astype(np.int64)
+    return np.ravel_multi_index(tuple((sites - low).T[::-1]), (sites.max(axis=0) - low + 1)[::-1])
 
 
 def is_whole(values: np.ndarray) -> np.ndarray:
@@ -60,8 +74,10 @@ def is_whole(values: np.ndarray) -> np.ndarray:
         return np.abs(values - np.rint(values)) <= ROUNDING_NOISE
 
 
-def _as_array(start: Any, name: str) -> np.ndarray:
-    expected = f"{name} must be an (n, 2) array of x and y, such as [(0, 0), (1, 0)]"
+def _as_array(start: Any, name: str, geometry: Geometry) -> np.ndarray:
+    dimension, axes = geometry.dimension, geometry.axes
+    example = [(0,) * dimension, (1,) + (0,) * (dimension - 1)]
+    expected = f"{name} must be an (n, {dimension}) array of {', '.join(axes[:-1])} and {axes[-1]}, such as {example}"
     if isinstance(start, str) or hasattr(start, "__fspath__"):
         raise InputError(f"{expected}, not {str(start)!r}; start_shape makes a shape, and read_start reads a file.")
     if isinstance(start, set | frozenset):
@@ -71,27 +87,32 @@ def _as_array(start: Any, name: str) -> np.ndarray:
         if sites.dtype == object:  # Integers past 64 bits, fractions, or a table of mixed types.
             sites = sites.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{expected}, with two plain numbers in every row, known outside jit and vmap.") from None
+        raise InputError(
+            f"{expected}, with {dimension} plain numbers in every row, known outside jit and vmap."
+        ) from None
     if sites.size == 0:
-        return sites.reshape(0, 2)
+        return sites.reshape(0, dimension)
     if sites.dtype.kind == "b":
         raise InputError(f"{expected}, not a mask; np.argwhere lists the sites of one.")
     if sites.dtype.kind not in "iuf":
         raise InputError(f"{expected}, but holds {sites.dtype} values, not real numbers.")
-    if sites.ndim != 2 or sites.shape[1] != 2:
-        remedy = "; transpose it" if sites.ndim == 2 and len(sites) == 2 else ""
+    if sites.ndim != 2 or sites.shape[1] != dimension:
+        fitting = [other.name for other in GEOMETRIES.values() if sites.shape[1:] == (other.dimension,)]
+        remedies = ["transpose it"] * (sites.ndim == 2 and len(sites) == dimension)
+        remedies += [f"choose the space {' or '.join(fitting)}"] * bool(fitting)
+        remedy = f"; {', or '.join(remedies)}" if remedies else ""
         raise InputError(f"{expected}, but has shape {sites.shape}{remedy}.")
     return sites
 
 
 def _refuse_first(sites: np.ndarray, wrong: np.ndarray, name: str, cause: str) -> None:
     if wrong.any():
-        row = int(wrong.argmax()) // 2
+        row = int(wrong.argmax()) // sites.shape[1]
         raise InputError(f"{name}: site {tuple(sites[row].tolist())}, at index {row}, {cause}.")
 
 
 def _drop_repeats(sites: Sites, name: str) -> Sites:
-    keys = sites.view(np.int64).ravel()
+    keys = site_keys(sites)
     ordered = np.sort(keys)  # Many times faster than the stable sort that only a start with repeats needs.
     if (ordered[1:] != ordered[:-1]).all():
         return sites

@@ -12,8 +12,8 @@ import numpy as np
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import absolute, digest, write_error, writing
 from jaxdla.runs.detached import outside_job
-from jaxdla.runs.files import absolute, digest, write_error, writing
 
 CHECKPOINTS = "checkpoints"
 _UNFINISHED_MARK = ".orbax-checkpoint-tmp"

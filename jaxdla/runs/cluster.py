@@ -7,9 +7,9 @@ from jaxtyping import Int32, UInt32, UInt64
 
 from jaxdla.engine.identity import STREAM, fingerprint
 from jaxdla.engine.stream import key_words
-from jaxdla.model.limits import require_memory
+from jaxdla.growing.grower import Grower, check_request
+from jaxdla.machine import require_memory
 from jaxdla.model.settings import Model, make_model
-from jaxdla.runs.grower import Grower, check_request
 
 BYTES_PER_SITE = 24  # The site and its walker's number, and the site again while the pieces are joined.
 

@@ -9,8 +9,8 @@ import numpy as np
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import PARTIAL_SUFFIX, digest, is_local, write_array, writing
 from jaxdla.runs.checkpoints import CheckpointStore, DamagedCheckpointError, check_path
-from jaxdla.runs.files import PARTIAL_SUFFIX, digest, is_local, write_array, writing
 from jaxdla.runs.recipe import FILE, Recipe
 from jaxdla.runs.record import RECORD, DamagedRecordError, Record, check_record, check_same_run, read_record
 

@@ -8,11 +8,11 @@ from etils import epath
 
 from jaxdla.analysis.blocks import blocks
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import as_path, digest
+from jaxdla.growing.restore import NO_HITS
 from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.files import as_path, digest
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.record import CLUSTER, RECORD, DamagedRecordError, Record, read_record
-from jaxdla.runs.restore import NO_HITS
 from jaxdla.runs.stored import REPAIR, SITES, StoredRun
 
 WALKERS, HIT_COUNTS = "walkers.npy", "hit_counts.npy"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxdla.engine.stream import member_keys, seed_key
+from jaxdla.files.writing import digest
 from jaxdla.model.rules import rule_name
 from jaxdla.model.settings import Model
-from jaxdla.runs.files import digest
 
 POINT = "point"
 FILE = "file"

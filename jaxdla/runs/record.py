@@ -16,8 +16,8 @@ from etils import epath
 
 from jaxdla.engine.identity import STREAM, fingerprint
 from jaxdla.errors import InputError, StorageError
-from jaxdla.runs.compilation import sequential_device
-from jaxdla.runs.files import whole_file
+from jaxdla.files.writing import whole_file
+from jaxdla.growing.compilation import sequential_device
 from jaxdla.runs.recipe import FILE, POINT, Recipe
 from jaxdla.version import __version__
 

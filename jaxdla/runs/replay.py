@@ -8,16 +8,16 @@ from etils import epath
 
 from jaxdla.analysis.blocks import blocks
 from jaxdla.errors import InputError, StorageError
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.retrace import Path, retrace
 from jaxdla.model.settings import check_count
 from jaxdla.runs.ensemble.replay import member_history, replay_ensemble
 from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.folder import SITE_DTYPE
-from jaxdla.runs.grower import Grower
 from jaxdla.runs.load import Run, load
-from jaxdla.runs.progress import Progress
 from jaxdla.runs.record import RECORD, check_stream
-from jaxdla.runs.retrace import Path, retrace
 from jaxdla.runs.stored import SITES, Replay
+from jaxdla.terminal.progress import Progress
 
 _ENGINE_BLOCK_SITES = 2**20
 

@@ -9,11 +9,11 @@ from etils import epath
 
 from jaxdla.analysis.csv_files import write_table
 from jaxdla.analysis.growth import growth_table
-from jaxdla.analysis.picture import render
+from jaxdla.drawing.picture import render
 from jaxdla.errors import StorageError
+from jaxdla.files.writing import array_file, whole_file, write_array
 from jaxdla.model.settings import Model
 from jaxdla.runs.checkpoints import Arrays
-from jaxdla.runs.files import array_file, whole_file, write_array
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.history import State
 from jaxdla.runs.load import HIT_COUNTS, WALKER_DTYPE, WALKERS, Run

@@ -6,13 +6,13 @@ import itertools
 import numpy as np
 
 from jaxdla.analysis.blocks import blocks
+from jaxdla.growing.restore import NO_HITS
 from jaxdla.model.settings import Model
 from jaxdla.runs.checkpoints import DamagedCheckpointError
 from jaxdla.runs.history import SEGMENT, STATE, Counts, History, State, segment_name
 from jaxdla.runs.load import Run
-from jaxdla.runs.progress import say
-from jaxdla.runs.restore import NO_HITS
 from jaxdla.runs.results import damage_to_arrays
+from jaxdla.terminal.progress import say
 
 _COPY_SITES = 2**20
 

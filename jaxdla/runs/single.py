@@ -6,20 +6,20 @@ import time
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import is_local, require_disk
+from jaxdla.growing.grower import Grower, check_request
+from jaxdla.growing.restore import Stored
 from jaxdla.runs.checkpoints import DamagedCheckpointError
-from jaxdla.runs.files import is_local, require_disk
 from jaxdla.runs.folder import keep_start, locked, stored_run
 from jaxdla.runs.goal import Goal
-from jaxdla.runs.grower import Grower, check_request
 from jaxdla.runs.history import SEGMENT_SITES, STATES_KEPT, Counts, History, State
 from jaxdla.runs.load import Run
-from jaxdla.runs.progress import Progress, say
 from jaxdla.runs.recipe import Recipe
 from jaxdla.runs.record import Costs, Record, new_record, write_record
-from jaxdla.runs.restore import Stored
 from jaxdla.runs.results import damage_to_results, write_results
 from jaxdla.runs.resume import furthest_state, stored_counts
-from jaxdla.runs.signals import StopSignals
+from jaxdla.terminal.progress import Progress, say
+from jaxdla.terminal.signals import StopSignals
 
 CHECKPOINT_SECONDS = 60.0
 _WORK_PER_SAVE = 50  # The default interval stretches to this many saves' time, so that saves stay under 2%.

@@ -10,7 +10,7 @@ from jaxtyping import Float64, Int32
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from jaxdla.model.limits import require_memory
+from jaxdla.machine import require_memory
 from jaxdla.model.settings import Model, check_particles, make_model
 from jaxdla.theory.first_passage import bordered_system, green_matrix
 from jaxdla.theory.site_sets import Sites, among, sticky_sites

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float64
 from scipy import linalg
 
-from jaxdla.model.limits import require_memory
+from jaxdla.machine import require_memory
 from jaxdla.theory.green import green
 from jaxdla.theory.site_sets import STEPS, Sites, among
 

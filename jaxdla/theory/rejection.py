@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float64
 from numpy.typing import ArrayLike
 
-from jaxdla.model.limits import require_memory
+from jaxdla.machine import require_memory
 from jaxdla.model.settings import check_count
 from jaxdla.theory.line import line_law
 

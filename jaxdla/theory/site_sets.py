@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Bool, Int64
 from scipy import ndimage
 
-from jaxdla.model.limits import require_memory
-from jaxdla.model.rules import Rule
+from jaxdla.machine import require_memory
+from jaxdla.model.geometry import Rule
 
 Sites = Int64[np.ndarray, "_ 2"]
 

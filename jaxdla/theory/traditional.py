@@ -12,7 +12,7 @@ from jaxtyping import Float64, Int32
 from numpy.typing import ArrayLike
 
 from jaxdla.errors import InputError
-from jaxdla.model.limits import require_memory
+from jaxdla.machine import require_memory
 from jaxdla.model.settings import check_particles, make_model
 from jaxdla.model.starts import check_start
 from jaxdla.theory.first_passage import BYTES_PER_PAIR, first_passage, green_matrix

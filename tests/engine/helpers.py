@@ -1,6 +1,6 @@
 import numpy as np
 
-from jaxdla.runs.grower import Grower
+from jaxdla.growing.grower import Grower
 
 KEY = np.array([0, 1], np.uint32)  # jax.random.key(1)
 

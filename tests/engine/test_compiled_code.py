@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from jaxdla.engine import xla
+from jaxdla.growing import grower
+from jaxdla.growing.compilation import compiled
 from jaxdla.model.settings import make_model
-from jaxdla.runs import grower
-from jaxdla.runs.compilation import compiled
 from tests.engine.helpers import KEY
 
 LARGE = 4096  # Elements: more than any array of lanes or launches, and less than the log, the site list or the pool.

@@ -8,11 +8,11 @@ import pytest
 
 from jaxdla.engine import lockstep, rounds, xla
 from jaxdla.engine.population import empty_log
+from jaxdla.growing.grower import make_setup
+from jaxdla.growing.lockstep import LockstepWorker, program, sharded_advance
+from jaxdla.growing.restore import build_state
+from jaxdla.growing.task import Backlog, make_task
 from jaxdla.model.settings import make_model
-from jaxdla.runs.ensemble.lockstep import LockstepWorker, program, sharded_advance
-from jaxdla.runs.ensemble.task import Backlog, make_task
-from jaxdla.runs.grower import make_setup
-from jaxdla.runs.restore import build_state
 
 CLUSTERS = 3
 FORBIDDEN = r"\bb?f(16|32|64)\b|xb?f(16|32|64)>|callback|xla_cpu|inlineable|mulhi"

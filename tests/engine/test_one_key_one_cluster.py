@@ -11,10 +11,10 @@ import pytest
 
 import jaxdla
 from jaxdla.engine.marking import MAX_WORDS_PER_SITE
+from jaxdla.growing.capacity import Capacity
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.restore import Stored
 from jaxdla.model.settings import make_model
-from jaxdla.runs.capacity import Capacity
-from jaxdla.runs.grower import Grower
-from jaxdla.runs.restore import Stored
 from tests.engine import plain_walker
 from tests.engine.helpers import KEY, finish, grown
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from jaxdla.engine import field, levels, marking, moves, stream
 from jaxdla.engine.state import load_samplers
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.restore import Stored
 from jaxdla.model.settings import make_model
-from jaxdla.runs.grower import Grower
-from jaxdla.runs.restore import Stored
 from jaxdla.tables import layout
 from tests.engine.helpers import finish
 

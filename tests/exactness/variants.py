@@ -12,7 +12,7 @@ import pytest
 from jaxdla.engine import commit, field, levels, marking, moves, walker
 from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
-from jaxdla.runs import compilation
+from jaxdla.growing import compilation
 
 RIVALS = 8
 

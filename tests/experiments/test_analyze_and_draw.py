@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from jaxdla.analysis.picture import render
-from jaxdla.experiments import analyze, command_line, draw, grow
+from jaxdla.drawing.picture import render
+from jaxdla.experiments import analyze, draw, grow
+from jaxdla.terminal import command_line
 
 
 def status_of(command, *arguments):

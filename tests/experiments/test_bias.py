@@ -3,7 +3,8 @@ import csv
 import pytest
 from PIL import Image
 
-from jaxdla.experiments import bias, command_line
+from jaxdla.experiments import bias
+from jaxdla.terminal import command_line
 
 
 def run(*arguments):

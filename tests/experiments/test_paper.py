@@ -4,8 +4,9 @@ import sys
 import numpy as np
 import pytest
 
-from jaxdla.experiments import command_line, paper
+from jaxdla.experiments import paper
 from jaxdla.experiments.paper_figures import start_memory
+from jaxdla.terminal import command_line
 
 FIGURES = {"clusters", "radius", "shape", "starts", "forgetting", "laws"}
 

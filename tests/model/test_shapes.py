@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ DEFINITIONS = {
     "slash": lambda x, y, radius: y == x,
     "plus": lambda x, y, radius: x == 0 or y == 0,
     "cross": lambda x, y, radius: abs(x) == abs(y),
+    "box": lambda x, y, radius: max(abs(x), abs(y)) == radius,
 }
 
 
@@ -23,6 +25,39 @@ def test_shapes_follow_their_definitions_by_y_and_then_x(name):
         sites = start_shape(name, radius)
         assert sites.dtype == np.int32
         assert sites.tolist() == [[x, y] for y in span for x in span if DEFINITIONS[name](x, y, radius)]
+
+
+@pytest.mark.parametrize(
+    ("space", "name", "holds"),
+    [
+        ("triangular", "ring", lambda radius, i, j: round(math.hypot(i + j / 2, j * 3**0.5 / 2)) == radius),
+        ("triangular", "bar", lambda radius, i, j: j == 0 and abs(i) <= radius),
+        ("cubic", "ring", lambda radius, *site: round(math.hypot(*site)) == radius),
+        ("cubic", "bar", lambda radius, x, y, z: y == z == 0 and abs(x) <= radius),
+        ("cubic", "plus", lambda radius, *site: site.count(0) >= 2 and max(map(abs, site)) <= radius),
+        ("cubic", "box", lambda radius, *site: max(map(abs, site)) == radius),
+    ],
+)
+def test_shapes_on_the_other_lattices(space, name, holds):
+    for radius in range(12 if space == "cubic" else 40):
+        half = radius + radius // 4 + 1
+        around = itertools.product(range(-half, half + 1), repeat=3 if space == "cubic" else 2)
+        expected = [list(site[::-1]) for site in around if holds(radius, *site[::-1])]
+        assert start_shape(name, radius, space=space).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "radius", "space", "message"),
+    [
+        ("plus", 3, "triangular", "triangular lattice has no start shape 'plus': use one of ring, bar"),
+        ("bar", 40_000, "cubic", "at most 32,766"),
+        ("box", 30_000, "cubic", "the limit on mass"),
+        ("bar", 1, "hexagonal", "unknown space 'hexagonal': use one of square, triangular, cubic"),
+    ],
+)
+def test_refusals_on_the_other_lattices(name, radius, space, message):
+    with pytest.raises(InputError, match=message):
+        start_shape(name, radius, space=space)
 
 
 def test_a_ring_whose_box_would_not_fit_in_memory():

@@ -7,7 +7,8 @@ import json
 
 import pytest
 
-from jaxdla.experiments import command_line, grow
+from jaxdla.experiments import grow
+from jaxdla.terminal import command_line
 
 
 def command(module, *arguments):

@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
+from jaxdla.files.writing import as_path
 from jaxdla.runs.checkpoints import CheckpointStore, DamagedCheckpointError
-from jaxdla.runs.files import as_path
 from tests.runs.folders import flip_bit, largest_file, truncate
 
 ARRAYS = {

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import as_path
 from jaxdla.runs import history
-from jaxdla.runs.files import as_path
 from jaxdla.runs.folder import locked
 from jaxdla.runs.load import load
 from tests.runs.folders import (

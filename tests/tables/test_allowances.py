@@ -5,12 +5,12 @@ import pytest
 
 import jaxdla
 from jaxdla.engine.stream import Words
+from jaxdla.growing import retrace
+from jaxdla.growing.capacity import plan
+from jaxdla.growing.compilation import sequential_device
+from jaxdla.growing.restore import build_state
 from jaxdla.model.limits import MAX_EXTENT, MAX_START_EXTENT
 from jaxdla.model.settings import make_model
-from jaxdla.runs import retrace
-from jaxdla.runs.capacity import plan
-from jaxdla.runs.compilation import sequential_device
-from jaxdla.runs.restore import build_state
 from jaxdla.tables import budget, layout
 from tests.engine.helpers import KEY
 

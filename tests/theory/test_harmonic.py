@@ -5,8 +5,8 @@ import mpmath
 import numpy as np
 import pytest
 
+from jaxdla import machine
 from jaxdla.errors import InputError
-from jaxdla.model import limits
 from jaxdla.model.rules import parse_rule
 from jaxdla.model.shapes import start_shape
 from jaxdla.theory.first_passage import first_passage, green_matrix
@@ -178,7 +178,7 @@ def test_hits_start_from_given_counts():
 
 
 def test_a_cluster_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(machine, "available_memory", lambda: 10**9)
     with pytest.raises(InputError, match=r"400,004 exposed sites needs about 2\.6 TB"):
         harmonic_measure(start_shape("bar", 100_000))
     with pytest.raises(InputError, match="memory"):

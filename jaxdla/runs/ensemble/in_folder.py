@@ -11,19 +11,20 @@ import jax
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import require_disk
+from jaxdla.growing import hosts
+from jaxdla.growing.task import SITE_BYTES, make_task
 from jaxdla.runs.checkpoints import DamagedCheckpointError
-from jaxdla.runs.ensemble import hosts, results
+from jaxdla.runs.ensemble import results
 from jaxdla.runs.ensemble.ledger import Ledger, saved_mass
 from jaxdla.runs.ensemble.shift import Shift
 from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.ensemble.table import row_dtype
-from jaxdla.runs.ensemble.task import SITE_BYTES, make_task
-from jaxdla.runs.files import require_disk
 from jaxdla.runs.folder import keep_start, locked, stored_run
-from jaxdla.runs.progress import say
 from jaxdla.runs.recipe import Recipe
 from jaxdla.runs.record import ENSEMBLE, RECORD, Costs, Record, new_record, owner, write_record
-from jaxdla.runs.signals import StopSignals
+from jaxdla.terminal.progress import say
+from jaxdla.terminal.signals import StopSignals
 
 
 class Order(NamedTuple):

@@ -7,10 +7,10 @@ from jaxtyping import Int32, UInt64
 
 from jaxdla.engine.identity import STREAM, fingerprint
 from jaxdla.engine.stream import key_words
-from jaxdla.model.limits import require_memory
+from jaxdla.growing.crew import Crew
+from jaxdla.growing.task import MAX_CLUSTERS, SITE_BYTES, Backlog, Members, make_task
+from jaxdla.machine import require_memory
 from jaxdla.model.settings import check_count, make_model
-from jaxdla.runs.ensemble.crew import Crew
-from jaxdla.runs.ensemble.task import MAX_CLUSTERS, SITE_BYTES, Backlog, Members, make_task
 
 
 class Ensemble(NamedTuple):

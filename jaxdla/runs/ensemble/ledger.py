@@ -13,11 +13,11 @@ import jax
 import numpy as np
 from etils import epath
 
+from jaxdla.growing.task import SITE_BYTES, Members, Sapling, Task
 from jaxdla.runs.checkpoints import Arrays, CheckpointStore, DamagedCheckpointError
 from jaxdla.runs.ensemble.table import measure, row_dtype
-from jaxdla.runs.ensemble.task import SITE_BYTES, Members, Sapling, Task
-from jaxdla.runs.progress import say
 from jaxdla.runs.record import Record, owner
+from jaxdla.terminal.progress import say
 
 BLOCK_BYTES = 2**25  # Enough to hide Orbax's cost for each save.
 GENERATIONS_KEPT = 2

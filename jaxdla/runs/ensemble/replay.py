@@ -7,15 +7,15 @@ import numpy as np
 
 from jaxdla.engine.stream import member_keys
 from jaxdla.errors import InputError, StorageError
+from jaxdla.growing.crew import Crew
+from jaxdla.growing.task import Backlog, Members, make_task
 from jaxdla.model.settings import check_count
 from jaxdla.runs.cluster import grow_model
-from jaxdla.runs.ensemble.crew import Crew
 from jaxdla.runs.ensemble.stored import CLUSTERS, EnsembleRun
 from jaxdla.runs.ensemble.table import site_digests
-from jaxdla.runs.ensemble.task import Backlog, Members, make_task
-from jaxdla.runs.progress import Progress
 from jaxdla.runs.record import RECORD
 from jaxdla.runs.stored import SITES, Replay
+from jaxdla.terminal.progress import Progress
 
 
 class _Difference(NamedTuple):

@@ -10,10 +10,10 @@ from etils import epath
 from jaxdla.analysis.csv_files import write_table
 from jaxdla.analysis.growth import Table, ensemble_table
 from jaxdla.errors import StorageError
+from jaxdla.files.writing import array_file, whole_file
 from jaxdla.runs.ensemble.ledger import Block, Ledger
 from jaxdla.runs.ensemble.stored import CLUSTERS, EnsembleRun
 from jaxdla.runs.ensemble.table import growth_of, row_dtype
-from jaxdla.runs.files import array_file, whole_file
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.record import Record
 from jaxdla.runs.results import GROWTH, damage_to_reports, write_picture

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxdla.errors import JaxdlaError
-from jaxdla.runs.ensemble import hosts
-from jaxdla.runs.ensemble.crew import Crew
+from jaxdla.growing import hosts
+from jaxdla.growing.crew import Crew
+from jaxdla.growing.task import Backlog, Task
 from jaxdla.runs.ensemble.ledger import Ledger
-from jaxdla.runs.ensemble.task import Backlog, Task
-from jaxdla.runs.progress import Progress, say
 from jaxdla.runs.record import Costs
-from jaxdla.runs.signals import Stopped, StopSignals
 from jaxdla.runs.single import checkpoint_interval
+from jaxdla.terminal.progress import Progress, say
+from jaxdla.terminal.signals import Stopped, StopSignals
 
 
 class Report(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxdla.analysis.growth import Table
 from jaxdla.errors import InputError, StorageError
+from jaxdla.files.writing import is_local
 from jaxdla.runs.ensemble.table import growth_of, row_dtype
-from jaxdla.runs.files import is_local
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.record import RECORD
 from jaxdla.runs.stored import REPAIR, SITES, StoredRun

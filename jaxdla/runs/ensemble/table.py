@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 
 from jaxdla.analysis.growth import Table, growth_table, mass_grid
+from jaxdla.growing.task import Members
 from jaxdla.model.settings import Model
-from jaxdla.runs.ensemble.task import Members
 from jaxdla.runs.folder import SITE_DTYPE
 
 # Of `growth_table`. They are named here because they are part of the folder's format.

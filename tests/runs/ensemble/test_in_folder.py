@@ -10,8 +10,9 @@ import pytest
 import jaxdla
 from jaxdla.analysis.growth import growth_table
 from jaxdla.experiments import replay as replay_command
-from jaxdla.runs.ensemble import crew, ledger, lockstep, serial
-from jaxdla.runs.files import absolute, as_path
+from jaxdla.files.writing import absolute, as_path
+from jaxdla.growing import crew, lockstep, serial
+from jaxdla.runs.ensemble import ledger
 from jaxdla.runs.folder import locked
 from jaxdla.runs.load import load
 from jaxdla.runs.replay import replay, replay_particle
@@ -111,7 +112,7 @@ def test_a_signal_saves_unfinished_clusters_for_either_engine(first, then, tmp_p
         )
         assert "Saved a checkpoint" in grow_into(tmp_path, *flags, f"--engine={first}", status=143)
     restored, build = [], lockstep.build_state
-    for module in (lockstep, jaxdla.runs.grower):
+    for module in (lockstep, jaxdla.growing.grower):
         monkeypatch.setattr(module, "build_state", lambda *given: (restored.append(given[-1]), build(*given))[1])
     assert "Going on with" in grow_into(tmp_path, *flags, f"--engine={then}")
     assert any(stored and len(stored.hit_counts) for stored in restored)

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.runs import capacity
-from jaxdla.runs.ensemble import crew, lockstep, serial, task
+from jaxdla.growing import capacity, crew, lockstep, serial, task
 
 KEY = jax.random.key(7)
 MODELS = {

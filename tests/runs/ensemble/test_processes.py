@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from jaxdla.experiments import self_check
-from jaxdla.runs.ensemble.hosts import share_of
+from jaxdla.growing.hosts import share_of
 from tests.runs.folders import checkpoints, command, grow_into, outcome, record
 from tests.runs.test_interruptions import PATIENCE_SECONDS, wait_for
 

@@ -1,0 +1,132 @@
+"""Writing files that appear whole or not at all, on a disk or in a bucket."""
+
+import contextlib
+import errno
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+from etils import epath
+
+from jaxdla.errors import StorageError
+from jaxdla.machine import format_bytes
+
+PARTIAL_SUFFIX = ".partial"
+
+_FREE_SPACE = "free some space and run the same command again"
+_GET_ACCESS = "make the folder writable, or copy it to a place that is"
+_REMEDIES = {
+    errno.ENOSPC: _FREE_SPACE,
+    errno.EDQUOT: _FREE_SPACE,
+    errno.EFBIG: "raise the limit on file size and run the same command again",
+    errno.EROFS: _GET_ACCESS,
+    errno.EACCES: _GET_ACCESS,
+    errno.EPERM: _GET_ACCESS,
+}
+
+
+def as_path(path: epath.PathLike) -> epath.Path:
+    """A local path, with `~` expanded, or a bucket's."""
+    return epath.Path(path).expanduser()
+
+
+def is_local(path: epath.Path) -> bool:
+    return "://" not in os.fspath(path)
+
+
+def absolute(path: epath.Path) -> epath.Path:
+    """`resolve` alone would turn a bucket's address into a local path."""
+    return path.resolve() if is_local(path) else path
+
+
+def write_error(path: epath.Path, error: Exception) -> StorageError:
+    """One sentence for a failed write. Orbax reports the system's error only as part of a long text."""
+    for code, remedy in _REMEDIES.items():
+        if os.strerror(code) in str(error):
+            return StorageError(f"cannot write {path} ({os.strerror(code)}); what was saved is kept, so {remedy}.")
+    cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+    return StorageError(f"cannot write {path} ({cause}); what was saved is kept.")
+
+
+@contextlib.contextmanager
+def writing(path: epath.Path) -> Iterator[None]:
+    """Turns the system's errors into a `StorageError` that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise write_error(path, error) from error
+
+
+@contextlib.contextmanager
+def whole_file(path: epath.Path, mode: str = "wb") -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` once it is complete and on the disk. Text is UTF-8."""
+    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+    try:
+        with writing(path):
+            with partial.open(mode) as file:
+                yield file
+                if is_local(path):
+                    file.flush()
+                    os.fsync(file.fileno())
+            partial.replace(path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
+
+
+@contextlib.contextmanager
+def array_file(path: epath.Path, dtype: str | list, shape: tuple[int, ...]) -> Iterator["ArrayWriter"]:
+    """A `whole_file` in the .npy format, to be filled block by block."""
+    with whole_file(path) as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": dtype, "fortran_order": False, "shape": shape})
+        writer = ArrayWriter(file, dtype)
+        yield writer
+        assert writer.size == np.prod(shape), f"{writer.size} values for the shape {shape}"
+
+
+class ArrayWriter:
+    """Appends values to a file, and hashes them on the way."""
+
+    def __init__(self, file: IO[bytes], dtype: str | list) -> None:
+        self._file, self._dtype = file, dtype
+        self.size = 0
+        self.sha256 = hashlib.sha256()
+
+    def append(self, block: np.ndarray) -> None:
+        values = np.ascontiguousarray(block, self._dtype).reshape(-1)
+        self._file.write(values.data.cast("B"))
+        self.sha256.update(values.data)
+        self.size += len(values)
+
+
+def write_array(path: epath.Path, array: np.ndarray, dtype: str) -> str:
+    """Writes a .npy file, and returns the SHA-256 of its values."""
+    with array_file(path, dtype, array.shape) as writer:
+        writer.append(array)
+    return writer.sha256.hexdigest()
+
+
+def digest(blocks: Iterable[np.ndarray]) -> str:
+    """The SHA-256 of the values, row by row and little-endian."""
+    sha256 = hashlib.sha256()
+    for block in blocks:
+        sha256.update(np.ascontiguousarray(block, block.dtype.newbyteorder("<")).data)
+    return sha256.hexdigest()
+
+
+def require_disk(folder: epath.Path, n_bytes: int) -> None:
+    """Refuses to go on unless `n_bytes` more fit where `folder` is or will be. A bucket has room."""
+    if not is_local(folder):
+        return
+    with writing(folder):
+        whole = absolute(folder)
+        free = shutil.disk_usage(next(place for place in (whole, *whole.parents) if place.exists())).free
+    if n_bytes > free:
+        raise StorageError(
+            f"the run needs about {format_bytes(n_bytes)} more of disk space for {folder}, but only "
+            f"{format_bytes(free)} is free; free some space, ask for less, or use another disk."
+        )

@@ -1,0 +1,1 @@
+"""Driving compiled calls: capacity, threads, devices and hosts. It knows no folder."""

@@ -1,0 +1,1 @@
+"""Other people's clusters, from tables, arrays and pictures."""

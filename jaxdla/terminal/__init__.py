@@ -1,0 +1,1 @@
+"""Flags, flagfiles, progress and signals."""
