@@ -10,7 +10,6 @@ from typing import Any
 import jax
 import platformdirs
 
-from jaxdla.engine.state import Samplers, load_samplers
 from jaxdla.engine.xla import CPU_COMPILER_OPTIONS, one_kernel, with_64_bits
 
 _compiling = threading.Lock()  # Threads that need the same program wait for it, and do not each compile it.
@@ -36,28 +35,38 @@ def sequential_device() -> jax.Device:
         return jax.local_devices()[0]
 
 
-@functools.cache
-@with_64_bits
-def device_tables(device: jax.Device) -> Samplers:
-    return jax.device_put(load_samplers(), device)
-
-
 @with_64_bits
 def compiled(
-    function: Callable[..., Any], device: jax.Device, arguments: tuple, donate: int | None, **static: int
+    function: Callable[..., Any],
+    device: jax.Device,
+    arguments: tuple,
+    donate: int | None,
+    *,
+    plain: bool = False,
+    **static: Any,
 ) -> Any:
-    """`function` as one kernel, compiled for arguments of these shapes. It may write over the one at `donate`."""
+    """`function` as one kernel, compiled for arguments of these shapes. It may write over the one at `donate`.
+
+    A `plain` program is compiled without the experimental request for one kernel, and without our compiler options.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     placement = jax.sharding.SingleDeviceSharding(device)
     shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=placement) for leaf in leaves)
     with _compiling:
-        return with_64_bits(_compile(function, device, structure, shapes, donate, **static))
+        return with_64_bits(_compile(function, device, structure, shapes, donate, plain, **static))
 
 
 @functools.cache
 def _compile(
-    function: Callable[..., Any], device: jax.Device, structure: Any, shapes: tuple, donate: int | None, **static: int
+    function: Callable[..., Any],
+    device: jax.Device,
+    structure: Any,
+    shapes: tuple,
+    donate: int | None,
+    plain: bool,
+    **static: Any,
 ) -> Any:
-    program = jax.jit(one_kernel(functools.partial(function, **static)), donate_argnums=donate)
-    options = CPU_COMPILER_OPTIONS if device.platform == "cpu" else None
+    bound = functools.partial(function, **static)
+    program = jax.jit(bound if plain else one_kernel(bound), donate_argnums=donate)
+    options = CPU_COMPILER_OPTIONS if device.platform == "cpu" and not plain else None
     return program.lower(*jax.tree.unflatten(structure, shapes)).compile(options)

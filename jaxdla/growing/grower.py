@@ -1,5 +1,6 @@
 """Growing one cluster in short compiled calls, between which the host can report, save or stop."""
 
+import functools
 import time
 from typing import Any, NamedTuple
 
@@ -12,12 +13,13 @@ from jaxdla.engine import rounds
 from jaxdla.engine.commit import Info
 from jaxdla.engine.field import Int
 from jaxdla.engine.population import empty_log
-from jaxdla.engine.state import Goal, Setup, State, make_physics
+from jaxdla.engine.state import Goal, Samplers, Setup, State, load_samplers, make_physics
 from jaxdla.engine.stream import Words
+from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
 from jaxdla.growing import census
 from jaxdla.growing.capacity import Capacity, check_memory, make_room, plan
-from jaxdla.growing.compilation import compiled, device_tables, sequential_device
+from jaxdla.growing.compilation import compiled, sequential_device
 from jaxdla.growing.restore import NO_HITS, Stored, build_state
 from jaxdla.model.limits import MAX_EXTENT, MAX_MASS
 from jaxdla.model.settings import Model, check_count, check_particles
@@ -60,6 +62,12 @@ def check_request(model: Model, particles: Any = None, lattice_size: Any = None,
     capacity = plan(model, mass, edge or MAX_EXTENT)
     check_memory(capacity.words)
     return Request(mass, edge, walkers, capacity)
+
+
+@functools.cache
+@with_64_bits
+def device_tables(device: jax.Device) -> Samplers:
+    return jax.device_put(load_samplers(), device)
 
 
 def make_setup(key: UInt32[np.ndarray, "2"], model: Model, device: jax.Device) -> Setup:
