@@ -12,7 +12,8 @@ from .growing.stepping import enlarge as enlarge
 from .growing.stepping import init as init
 from .growing.stepping import step as step
 from .model.shapes import start_shape as start_shape
-from .readers.start_files import read_start as read_start
+from .readers import read_cluster as read_cluster
+from .readers import read_start as read_start
 from .runs.cluster import Cluster as Cluster
 from .runs.cluster import grow as grow
 from .runs.ensemble import Ensemble as Ensemble

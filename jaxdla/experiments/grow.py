@@ -14,7 +14,7 @@ from jaxdla.model.limits import MAX_HITS, MAX_MASS, MAX_START_EXTENT, MIN_STICKI
 from jaxdla.model.rules import parse_rule
 from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import SHAPES, start_shape
-from jaxdla.readers.start_files import read_start
+from jaxdla.readers import read_start
 from jaxdla.runs.ensemble.stored import CLUSTERS
 from jaxdla.runs.goal import Goal
 from jaxdla.runs.recipe import FILE, POINT, Recipe
