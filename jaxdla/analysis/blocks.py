@@ -1,26 +1,35 @@
 """Going through a site list in blocks, so that a memory-mapped one never becomes resident."""
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import SQUARE, Geometry, find_geometry
 
 BLOCK_SITES = 2**15  # a block's float64 temporaries stay in the second-level cache
 # A page fault may map a whole huge page, reaching back into what was already released.
 RELEASE_MARGIN_BYTES = 2**21
 
 
-def check_sites(sites: Any, *, batched: bool = False) -> np.ndarray:
-    """`sites` as an integer array (N, 2), or also (B, N, 2) if `batched`, without copying it."""
+def geometry_of(space: Any) -> Geometry | None:
+    """The geometry that a measurement's `space` names. None stands for Cartesian coordinates off any lattice."""
+    return None if space is None else find_geometry(space)
+
+
+def check_sites(sites: Any, geometry: Geometry | None = SQUARE, *, batched: bool = False) -> np.ndarray:
+    """`sites` as an array (N, d), or also (B, N, d) if `batched`, without copying it. A geometry's are integers."""
     array = np.asarray(sites)
-    shaped = array.ndim in ((2, 3) if batched else (2,)) and array.shape[-1] == 2
-    if not shaped or array.size == 0 or array.dtype.kind not in "iu":
-        shapes = "(N, 2) or (clusters, N, 2)" if batched else "(N, 2)"
-        raise InputError(f"sites must be a non-empty integer array {shapes}, not {array.dtype} {array.shape}.")
+    dimensions, kinds = ((geometry.dimension,), "iu") if geometry else ((2, 3), "iuf")
+    shaped = array.ndim in ((2, 3) if batched else (2,)) and array.shape[-1] in dimensions
+    if not shaped or array.size == 0 or array.dtype.kind not in kinds:
+        columns = " or ".join(map(str, dimensions))
+        shapes = f"(N, {columns})" + f" or (clusters, N, {columns})" * batched
+        expected = f"integer array {shapes} in the space {geometry.name}" if geometry else f"real array {shapes}"
+        raise InputError(f"sites must be a non-empty {expected}, not {array.dtype} {array.shape}.")
     return array
 
 
@@ -40,14 +49,27 @@ def numbered_blocks(sites: np.ndarray, size: int = BLOCK_SITES) -> Iterator[tupl
     return ((number * size, block) for number, block in enumerate(blocks(sites, size)))
 
 
-def bounding_box(sites: np.ndarray) -> tuple[int, int, int, int]:
-    """The least x and y, then the greatest."""
-    corners = []
-    for block in blocks(sites):
-        x, y = np.ascontiguousarray(block.T)  # min and max vectorise only over consecutive values
-        corners.append((x.min(), y.min(), x.max(), y.max()))
-    x_min, y_min, x_max, y_max = zip(*corners, strict=True)
-    return int(min(x_min)), int(min(y_min)), int(max(x_max)), int(max(y_max))
+def position_blocks(
+    sites: np.ndarray, geometry: Geometry | None, centre: Sequence[float] | None = None, size: int = BLOCK_SITES
+) -> Iterator[tuple[int, np.ndarray]]:
+    """`numbered_blocks` as float64 Cartesian positions, measured from `centre`, which is in the sites' coordinates."""
+    dimension = sites.shape[-1]
+    origin = np.zeros(dimension) if centre is None else np.asarray(centre, np.float64)
+    if origin.shape != (dimension,):
+        raise InputError(f"centre must have {dimension} coordinates, as the sites do, not {centre!r:.60}.")
+    for first, block in numbered_blocks(sites, size):
+        # Each coordinate is kept consecutive, since NumPy is many times slower along an axis of length 2 or 3.
+        offsets = np.moveaxis(np.empty((dimension, *block.shape[:-1])), 0, -1)
+        for axis in range(dimension):
+            np.subtract(block[..., axis], origin[axis], out=offsets[..., axis], dtype=np.float64)
+        yield first, geometry.positions(offsets) if geometry else offsets
+
+
+def bounding_box(sites: np.ndarray) -> tuple[Any, ...]:
+    """The least value of each coordinate, then the greatest of each."""
+    columns = (np.ascontiguousarray(block.T) for block in blocks(sites))  # min and max need consecutive values
+    lows, highs = zip(*((each.min(axis=1), each.max(axis=1)) for each in columns), strict=True)
+    return (*np.min(lows, axis=0).tolist(), *np.max(highs, axis=0).tolist())
 
 
 def _releasable_mapping(array: Any) -> mmap.mmap | None:

@@ -1,9 +1,10 @@
 """Tables as CSV files that a spreadsheet, pandas and `numpy.genfromtxt` all read alike."""
 
+import contextlib
 import csv
 import math
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from jaxdla.analysis.blocks import blocks, check_sites, numbered_blocks
 from jaxdla.analysis.marks import parents
+from jaxdla.analysis.specimen import Specimen
+from jaxdla.model.geometry import find_geometry
+from jaxdla.model.rules import parse_rule
 
 SIGNIFICANT_DIGITS = 10  # far below any statistical error, and above the rounding noise of a long sum
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that begins so
@@ -24,20 +28,54 @@ def write_table(text_file: IO[str], columns: Mapping[str, Any]) -> None:
 
 
 def write_sites(
-    text_file: IO[str], sites: np.ndarray, rule: Any = 4, start_mass: int = 1, scratch: Path | None = None
+    text_file: IO[str],
+    sites: np.ndarray,
+    rule: Any = None,
+    start_mass: int = 1,
+    scratch: Path | None = None,
+    *,
+    space: Any = "square",
 ) -> None:
-    """Write `index,x,y,parent`, with `parents` as defined there. They take 4 bytes a site in the folder `scratch`."""
-    sites = check_sites(sites)
+    """`write_specimen`, for sites that grew by `rule`."""
+    geometry = find_geometry(space)
+    specimen = Specimen(check_sites(sites, geometry), geometry, start_mass, rule=parse_rule(rule, geometry))
+    write_specimen(text_file, specimen, scratch)
+
+
+def write_specimen(text_file: IO[str], specimen: Specimen, scratch: Path | None = None) -> None:
+    """Write `index,x,y,parent`, with z in three dimensions, and without `parent` if the cluster has none.
+
+    A lattice's own coordinates come before x and y if they are different ones. Parents that follow from a rule take
+    4 bytes a site in the folder `scratch`.
+    """
+    geometry, cartesian = specimen.geometry, "xyz"[: specimen.dimension]
+    own = geometry.axes if geometry else ""
+    real = "" if own == cartesian else cartesian
+    with _parents_on_disk(specimen, scratch) as links:
+        last = [] if links is None else ["parent"]
+        text_file.write(",".join(["index", *own, *real, *last]) + "\n")
+        line = ",".join(["%d"] * (1 + len(own)) + ["%r"] * len(real) + ["%d"] * len(last)) + "\n"
+        link_blocks = None if links is None else blocks(links[:, None])
+        for first, block in numbered_blocks(specimen.sites):
+            columns = [np.arange(first, first + len(block))]
+            columns += [block] if own else []
+            columns += [specimen.cartesian(block)] if real else []
+            columns += [next(link_blocks)] if link_blocks else []
+            text_file.write(line * len(block) % tuple(np.column_stack(columns).ravel().tolist()))
+
+
+@contextlib.contextmanager
+def _parents_on_disk(specimen: Specimen, scratch: Path | None) -> Iterator[np.ndarray | None]:
+    if not specimen.rule:
+        yield specimen.parents
+        return
     with tempfile.TemporaryFile(dir=scratch) as file:
         # Written out in full first: a mapping that meets a full disk kills the process instead of raising.
-        for block in blocks(sites):
+        for block in blocks(specimen.sites):
             file.write(bytes(4 * len(block)))
         file.flush()
-        links = parents(sites, rule, start_mass, out=np.memmap(file, np.int32, "r+", shape=len(sites)))
-        text_file.write("index,x,y,parent\n")
-        for (first, block), parent in zip(numbered_blocks(sites), blocks(links[:, None]), strict=True):
-            rows = np.column_stack([np.arange(first, first + len(block)), block, parent])
-            text_file.write("%d,%d,%d,%d\n" * len(rows) % tuple(rows.ravel().tolist()))
+        out = np.memmap(file, np.int32, "r+", shape=specimen.mass)
+        yield parents(specimen.sites, specimen.rule, specimen.start_mass, out, space=specimen.geometry)
 
 
 def _cell(value: Any) -> str:

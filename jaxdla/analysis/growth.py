@@ -1,11 +1,14 @@
 """A cluster's size and shape against its mass, and their means over an ensemble."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from jaxdla.analysis.blocks import BLOCK_SITES, check_sites, numbered_blocks
+from jaxdla.analysis.blocks import BLOCK_SITES, check_sites, geometry_of, position_blocks
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import Geometry, find_geometry
 
 Table = dict[str, np.ndarray]
 
@@ -13,6 +16,8 @@ Table = dict[str, np.ndarray]
 DECADE_STEPS = (100, 125, 160, 200, 250, 320, 400, 500, 640, 800)
 # Beta is taken over the last doubling of the mass, or as near to one as the grid has: 1250 / 640.
 BETA_MASS_RATIO = 1.9
+SIZE_COLUMNS = ("radius_of_gyration", "beta", "max_radius", "principal_ratio")
+TINY = 1e-300  # stands for a squared distance of 0 as a divisor: the centre's numerators are all 0
 
 
 def mass_grid(final_mass: int) -> np.ndarray:
@@ -21,70 +26,113 @@ def mass_grid(final_mass: int) -> np.ndarray:
     return np.array([*sorted(mass for mass in grid if mass < final_mass), final_mass], np.int64)
 
 
-def growth_table(sites: np.ndarray, centre: Sequence[int] = (0, 0)) -> Table:
-    """Measure the first `mass` sites, for each mass of `mass_grid`.
+def growth_columns(space: Any = "square") -> tuple[str, ...]:
+    """The columns of a space's `growth_table` after `mass`. They are part of an ensemble folder's format."""
+    geometry = find_geometry(space)
+    return (*SIZE_COLUMNS, *_harmonic_names(geometry, geometry.dimension))
+
+
+def growth_table(sites: np.ndarray, centre: Sequence[float] | None = None, *, space: Any = "square") -> Table:
+    """Measure the first `mass` sites, for each mass of `mass_grid`. Lengths and angles are Cartesian.
 
     The columns after `mass` are `radius_of_gyration` about the centre of mass; `beta`, d ln R / d ln M over the last
-    doubling of the mass; `max_radius` from `centre`; `principal_ratio`, the smaller principal radius of gyration over
-    the larger; and the means `cos_2phi`, `sin_2phi` and `cos_4phi`, with phi about `centre`, where a site counts as 0.
-    An undefined value is NaN. A batch (B, N, 2) gives every column but `mass` a leading cluster axis.
+    doubling of the mass; `max_radius` from `centre`, by default the origin; `principal_ratio`, the smallest principal
+    radius of gyration over the largest; and the means `cos_2phi`, `sin_2phi` and `cos_4phi`, with phi about `centre`,
+    where a site counts as 0. Six-fold lattices add `cos_3phi` and `cos_6phi`, and three dimensions `cubic_harmonic`.
+    An undefined value is NaN. A batch (B, N, d) gives every column but `mass` a leading cluster axis.
+
+    With `space=None` the sites are real Cartesian coordinates.
     """
-    sites = check_sites(sites, batched=True)
+    geometry = geometry_of(space)
+    sites = check_sites(sites, geometry, batched=True)
     batch = sites if sites.ndim == 3 else sites[None]
     mass = mass_grid(batch.shape[1])
     together = max(1, BLOCK_SITES // batch.shape[1])
-    parts = [_measure(batch[first : first + together], centre, mass) for first in range(0, len(batch), together)]
+    parts = [
+        _measure(batch[first : first + together], geometry, centre, mass) for first in range(0, len(batch), together)
+    ]
     shape = (*sites.shape[:-2], len(mass))
     return {"mass": mass} | {name: np.concatenate([part[name] for part in parts]).reshape(shape) for name in parts[0]}
 
 
-def _measure(batch: np.ndarray, centre: Sequence[int], mass: np.ndarray) -> Table:
-    sums, max_squared = _running_sums(batch, centre, mass)
-    x, y, xx, yy, xy, cos_2phi, sin_2phi, cos_4phi = sums / mass
-    xx, yy, xy = xx - x * x, yy - y * y, xy - x * y
-    trace = np.maximum(xx + yy, 0)
-    eigenvalue_gap = np.minimum(np.hypot(xx - yy, 2 * xy), trace)
+def _harmonic_names(geometry: Geometry | None, dimension: int) -> tuple[str, ...]:
+    six_fold = dimension == 2 and geometry is not None and len(geometry.steps) == 6
+    own = ("cubic_harmonic",) if dimension == 3 else ("cos_3phi", "cos_6phi") if six_fold else ()
+    return ("cos_2phi", "sin_2phi", "cos_4phi", *own)
+
+
+def _measure(batch: np.ndarray, geometry: Geometry | None, centre: Sequence[float] | None, mass: np.ndarray) -> Table:
+    """Stored ensembles hold these values, so the order of the arithmetic in the plane must stay as it is."""
+    dimension = batch.shape[-1]
+    names = _harmonic_names(geometry, dimension)
+    sums, max_squared = _running_sums(batch, geometry, centre, mass, names)
+    means, products, harmonics = np.split(sums / mass, [dimension, -len(names)])
+    covariance = np.empty((dimension, *means.shape))
+    for (a, b), product in zip(_pairs(dimension), products, strict=True):
+        covariance[a, b] = covariance[b, a] = product - means[a] * means[b]
+    trace = np.maximum(np.trace(covariance), 0)
+    if dimension == 2:
+        gap = np.minimum(np.hypot(covariance[0, 0] - covariance[1, 1], 2 * covariance[0, 1]), trace)
+        least, greatest = trace - gap, trace + gap
+    else:
+        greatest, _, least = np.maximum(np.linalg.eigvalsh(covariance.T).T[::-1], 0)
     radius = np.sqrt(trace)
     earlier = np.maximum(np.searchsorted(mass, mass / BETA_MASS_RATIO, side="right") - 1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):  # a single site has no radius
         beta = np.log(radius / radius[:, earlier]) / np.log(mass / mass[earlier])
-        principal_ratio = np.sqrt((trace - eigenvalue_gap) / (trace + eigenvalue_gap))
-    return {
-        "radius_of_gyration": radius,
-        "beta": np.where(np.isfinite(beta), beta, np.nan),
-        "max_radius": np.sqrt(max_squared),
-        "principal_ratio": principal_ratio,
-        "cos_2phi": cos_2phi,
-        "sin_2phi": sin_2phi,
-        "cos_4phi": cos_4phi,
-    }
+        principal_ratio = np.sqrt(least / greatest)
+    sizes = radius, np.where(np.isfinite(beta), beta, np.nan), np.sqrt(max_squared), principal_ratio
+    return dict(zip((*SIZE_COLUMNS, *names), (*sizes, *harmonics), strict=True))
 
 
-def _running_sums(batch: np.ndarray, centre: Sequence[int], mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Up to each mass: the sums of x, y, xx, yy, xy and the three harmonics, and the greatest squared radius."""
-    sums = np.zeros((8, len(batch), len(mass)))
+def _pairs(dimension: int) -> list[tuple[int, int]]:
+    """The axes of each second moment: xx, yy, (zz,) xy, and so on."""
+    return [(axis, axis) for axis in range(dimension)] + list(itertools.combinations(range(dimension), 2))
+
+
+def _running_sums(
+    batch: np.ndarray,
+    geometry: Geometry | None,
+    centre: Sequence[float] | None,
+    mass: np.ndarray,
+    harmonics: Sequence[str],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Up to each mass: the sums of the coordinates, their products and the harmonics; the greatest squared radius."""
+    dimension = batch.shape[-1]
+    pairs = _pairs(dimension)
+    sums = np.zeros((dimension + len(pairs) + len(harmonics), len(batch), len(mass)))
     max_squared = np.zeros(sums.shape[1:])
     # One scratch array for all blocks: fresh temporaries would cost more in page faults than the arithmetic does.
-    scratch = np.empty((9, len(batch), min(BLOCK_SITES, batch.shape[1])))
-    for first, block in numbered_blocks(batch):
+    scratch = np.empty((len(sums), len(batch), min(BLOCK_SITES, batch.shape[1])))
+    for first, block in position_blocks(batch, geometry, centre):
         terms = scratch[..., : block.shape[1]]
-        x, y, xx, yy, xy, cos_2phi, sin_2phi, cos_4phi, squared = terms
-        np.subtract(block[..., 0], float(centre[0]), out=x)
-        np.subtract(block[..., 1], float(centre[1]), out=y)
-        np.multiply(x, x, out=xx)
-        np.multiply(y, y, out=yy)
-        np.multiply(x, y, out=xy)
-        np.add(xx, yy, out=squared)
-        inverse = 1 / np.maximum(squared, 1)  # the centre's numerators are all 0
-        np.multiply(xx - yy, inverse, out=cos_2phi)
-        np.multiply(2 * xy, inverse, out=sin_2phi)
-        np.multiply(cos_2phi - sin_2phi, cos_2phi + sin_2phi, out=cos_4phi)
+        coordinates, products, waves = np.split(terms, [dimension, -len(harmonics)])
+        coordinates[:] = np.moveaxis(block, -1, 0)
+        for (a, b), product in zip(pairs, products, strict=True):
+            np.multiply(coordinates[a], coordinates[b], out=product)
+        squared = products[:dimension].sum(axis=0)
+        _fill_harmonics(dict(zip(harmonics, waves, strict=True)), coordinates, products, squared)
 
         low, high = np.searchsorted(mass, [first + 1, first + block.shape[1]])
         cuts, rows = np.append(0, mass[low:high] - first), slice(low, high + 1)
-        sums[..., rows] += np.add.reduceat(terms[:-1], cuts, axis=-1)
+        sums[..., rows] += np.add.reduceat(terms, cuts, axis=-1)
         max_squared[:, rows] = np.maximum(max_squared[:, rows], np.maximum.reduceat(squared, cuts, axis=-1))
     return sums.cumsum(axis=-1), np.maximum.accumulate(max_squared, axis=-1)
+
+
+def _fill_harmonics(out: Table, coordinates: np.ndarray, products: np.ndarray, squared: np.ndarray) -> None:
+    """Each site's harmonics, by algebra alone: a platform's own cosine would round in its own way."""
+    (x, y, *_), squares, xy = coordinates, products[: len(coordinates)], products[len(coordinates)]
+    inverse = 1 / np.maximum(squares[0] + squares[1], TINY)
+    cos_2phi = np.multiply(squares[0] - squares[1], inverse, out=out["cos_2phi"])
+    sin_2phi = np.multiply(2 * xy, inverse, out=out["sin_2phi"])
+    cos_4phi = np.multiply(cos_2phi - sin_2phi, cos_2phi + sin_2phi, out=out["cos_4phi"])
+    if "cos_6phi" in out:
+        np.multiply(x * cos_2phi - y * sin_2phi, np.sqrt(inverse), out=out["cos_3phi"])
+        np.multiply(cos_2phi, 2 * cos_4phi - 1, out=out["cos_6phi"])
+    if "cubic_harmonic" in out:  # 1 on the axes, -2/3 on the body diagonals, and 0 on average over a sphere
+        fourth_powers = np.square(squares / np.maximum(squared, TINY)).sum(axis=0)
+        np.multiply(2.5 * fourth_powers - 1.5, squared > 0, out=out["cubic_harmonic"])
 
 
 def ensemble_table(tables: Iterable[Mapping[str, np.ndarray]]) -> Table:

@@ -1,6 +1,7 @@
 """Which frozen site first marked each lattice site: the count of marked sites, and each site's parent.
 
-Neighbours are found by sorting. A large cluster is taken in horizontal bands, with one pass over its sites for each.
+Neighbours are found by sorting. A large cluster is taken in bands of rows, with one pass over its sites for each. A row
+is all the sites that share their last coordinate: a plane, in three dimensions.
 """
 
 from collections.abc import Iterator
@@ -11,8 +12,7 @@ import numpy as np
 from jaxdla.analysis.blocks import bounding_box, check_sites, numbered_blocks
 from jaxdla.analysis.growth import Table, mass_grid
 from jaxdla.errors import InputError
-from jaxdla.model.geometry import Rule
-from jaxdla.model.limits import MAX_EXTENT
+from jaxdla.model.geometry import Geometry, Rule, find_geometry
 from jaxdla.model.rules import parse_rule
 
 BAND_SITES = 2**24  # 128 MB of codes
@@ -22,33 +22,37 @@ NO_PARENT = -1
 
 
 class _Band(NamedTuple):
-    """Frozen sites as sorted codes, `place << index_bits | index`, where a place is `row * width + column`."""
+    """Frozen sites as sorted codes, `place << index_bits | index`, where a place is a site's product with `strides`."""
 
     codes: np.ndarray  # the band's own rows, and one more on each side
     index_bits: int
-    width: int
+    strides: np.ndarray
     own: range  # the codes of its own rows
 
 
-def marked_table(sites: np.ndarray, rule: Any = 4) -> Table:
+def marked_table(sites: np.ndarray, rule: Any = None, *, space: Any = "square") -> Table:
     """The number of frozen and sticky sites, `marked`, at each `mass` of `mass_grid`."""
-    sites, offsets = check_sites(sites), (*parse_rule(rule), (0, 0))
+    geometry = find_geometry(space)
+    sites, offsets = check_sites(sites, geometry), (*parse_rule(rule, geometry), (0,) * geometry.dimension)
     mass = mass_grid(len(sites))
     marked = np.zeros(len(mass), np.int64)
-    for band in _bands(sites):
+    for band in _bands(sites, geometry):
         for _, marks in _first_marks(band, offsets):
             marked += np.searchsorted(np.sort(marks & ((1 << band.index_bits) - 1)), mass)
     return {"mass": mass, "marked": marked}
 
 
-def parents(sites: np.ndarray, rule: Any = 4, start_mass: int = 1, out: np.ndarray | None = None) -> np.ndarray:
+def parents(
+    sites: np.ndarray, rule: Any = None, start_mass: int = 1, out: np.ndarray | None = None, *, space: Any = "square"
+) -> np.ndarray:
     """For each site, the index of the earliest frozen site that made it sticky; -1 for the `start_mass` first ones.
 
     `out` may be an int32 memory map (N,), which keeps the memory bounded.
     """
-    sites, offsets = check_sites(sites), parse_rule(rule)
+    geometry = find_geometry(space)
+    sites, offsets = check_sites(sites, geometry), parse_rule(rule, geometry)
     result = np.empty(len(sites), np.int32) if out is None else out
-    for band in _bands(sites):
+    for band in _bands(sites, geometry):
         links = _sorted_links(band, offsets, start_mass)
         bits = band.index_bits
         for first, block in numbered_blocks(result[:, None]):
@@ -77,7 +81,7 @@ def _sorted_links(band: _Band, offsets: Rule, start_mass: int) -> np.ndarray:
 def _first_marks(band: _Band, offsets: Rule) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """By chunks of the band's own places: their frozen sites, and each marked place coded with its first marker."""
     codes, bits = band.codes, band.index_bits
-    shifts = np.array([(dy * band.width + dx) << bits for dx, dy in offsets])
+    shifts = np.array(offsets) @ band.strides << bits
     cuts = np.clip(codes[CHUNK_SITES::CHUNK_SITES] >> bits << bits, band.own.start, band.own.stop)
     for low, high in zip([band.own.start, *cuts], [*cuts, band.own.stop], strict=True):
         sources = zip(np.searchsorted(codes, low - shifts), np.searchsorted(codes, high - shifts), shifts, strict=True)
@@ -85,17 +89,22 @@ def _first_marks(band: _Band, offsets: Rule) -> Iterator[tuple[np.ndarray, np.nd
         yield codes[slice(*np.searchsorted(codes, [low, high]))], marks[np.diff(marks >> bits, prepend=-1) > 0]
 
 
-def _bands(sites: np.ndarray) -> Iterator[_Band]:
+def _bands(sites: np.ndarray, geometry: Geometry) -> Iterator[_Band]:
     """Bands that cover every row within one of the cluster."""
-    x_min, y_min, x_max, y_max = bounding_box(sites)
-    if max(x_max - x_min, y_max - y_min) > 2 * MAX_EXTENT:
-        raise InputError(f"The sites span more than {2 * MAX_EXTENT:,}, which no cluster does; check the array.")
-    width, index_bits = x_max - x_min + 3, len(sites).bit_length()
+    least, greatest = np.reshape(bounding_box(sites), (2, -1))
+    if (greatest - least).max() > 2 * geometry.max_extent:
+        raise InputError(
+            f"The sites span more than {2 * geometry.max_extent:,}, which no cluster does; check the array."
+        )
+    strides = np.cumprod([1, *(greatest - least + 3)[:-1]])
+    width, index_bits = int(strides[-1]), len(sites).bit_length()
     max_rows = (1 << (CODE_BITS - index_bits)) // width - 4  # two spare rows on each side
-    bottom = y_min - 2
-    below = np.zeros(y_max + 3 - bottom, np.int64)
+    if max_rows < 1:
+        raise InputError(f"{len(sites):,} sites so far apart cannot be searched for neighbours; take fewer of them.")
+    bottom = int(least[-1]) - 2
+    below = np.zeros(greatest[-1] + 3 - bottom, np.int64)
     for _, block in numbered_blocks(sites):
-        np.add.at(below, block[:, 1].astype(np.int64) + 1 - bottom, 1)
+        np.add.at(below, block[:, -1].astype(np.int64) + 1 - bottom, 1)
     below = below.cumsum()  # the number of sites below each row, counted from `bottom`
 
     low, last = 1, len(below) - 1
@@ -103,13 +112,13 @@ def _bands(sites: np.ndarray) -> Iterator[_Band]:
         roomy = int(np.searchsorted(below, below[low] + BAND_SITES, side="right")) - 1
         high = min(last + 1 if roomy == last else max(roomy, low + 1), low + max_rows)
         codes, filled = np.empty(below[min(high + 1, last)] - below[low - 1], np.int64), 0
+        corner = [*(least[:-1] - 1), bottom + low - 2]
         for first, block in numbered_blocks(sites) if codes.size else ():
-            y = np.ascontiguousarray(block[:, 1])
-            index = np.flatnonzero((y >= bottom + low - 1) & (y <= bottom + high))
-            row = y[index].astype(np.int64) - (bottom + low - 2)
-            column = block[index, 0].astype(np.int64) - (x_min - 1)
-            codes[filled : filled + len(index)] = (row * width + column) << index_bits | index + first
+            row = np.ascontiguousarray(block[:, -1])
+            index = np.flatnonzero((row >= bottom + low - 1) & (row <= bottom + high))
+            place = sum((block[index, a].astype(np.int64) - corner[a]) * stride for a, stride in enumerate(strides))
+            codes[filled : filled + len(index)] = place << index_bits | index + first
             filled += len(index)
         codes.sort()
-        yield _Band(codes, index_bits, width, range(2 * width << index_bits, (2 + high - low) * width << index_bits))
+        yield _Band(codes, index_bits, strides, range(2 * width << index_bits, (2 + high - low) * width << index_bits))
         low = high

@@ -34,13 +34,15 @@ def site_summary(
     """The tables `angles`, `harmonics` and `marked`, from the sites of clusters of one model and mass."""
 
     def marked(sites: np.ndarray) -> Table:
-        table = marked_table(sites, model.rule)
+        table = marked_table(sites, model.rule, space=model.geometry)
         table["marked_per_site"] = table["marked"] / table["mass"]
         return select_rows(table, _grown_rows(table["mass"], model))
 
     return {
-        "angles": ensemble_table(angle_table(sites, model.centre, bins) for sites in clusters),
-        "harmonics": ensemble_table(harmonic_table(sites, model.centre, orders) for sites in clusters),
+        "angles": ensemble_table(angle_table(sites, model.centre, bins, space=model.geometry) for sites in clusters),
+        "harmonics": ensemble_table(
+            harmonic_table(sites, model.centre, orders, space=model.geometry) for sites in clusters
+        ),
         "marked": ensemble_table(map(marked, clusters)),
     }
 

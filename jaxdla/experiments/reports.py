@@ -21,7 +21,10 @@ Summary = dict[str, Table]
 def measure(runs: Sequence[Run | EnsembleRun], sample: int, **resolution: int) -> Summary:
     """All tables for runs of one model and mass, taken together. Those from sites use `sample` clusters at most."""
     model = runs[0].model
-    growths = [growth_table(run.sites, model.centre) if isinstance(run, Run) else run.growth for run in runs]
+    growths = [
+        growth_table(run.sites, model.centre, space=model.geometry) if isinstance(run, Run) else run.growth
+        for run in runs
+    ]
     stored = ([run.sites] if isinstance(run, Run) else run.sites for run in runs if run.sites is not None)
     clusters = list(itertools.islice(itertools.chain.from_iterable(stored), sample))
     return growth_summary(growths, model) | (site_summary(clusters, model, **resolution) if clusters else {})

@@ -19,3 +19,10 @@ def test_harmonics_follow_their_definition_and_agree_with_the_growth_table():
     table = harmonic_table(sites, (2, 1), orders=6)
     np.testing.assert_allclose(table["cos"] + 1j * table["sin"], waves.mean(axis=1), atol=1e-13)
     np.testing.assert_allclose(table["cos"][3], growth_table(sites, (2, 1))["cos_4phi"][-1])
+
+
+def test_angles_are_cartesian_on_the_triangular_lattice_and_azimuths_in_space():
+    star = [(0, 1), (-1, 1), (-2, 2)]
+    assert angle_table(star, bins=6, space="triangular")["density"].tolist() == [0, 2, 4, 0, 0, 0]
+    np.testing.assert_allclose(harmonic_table(star, space="triangular")["cos"][[2, 5]], [1 / 3, 1])
+    assert angle_table([(0, 3, 9), (0, 0, 5)], bins=4, space="cubic")["density"].tolist() == [0.5, 2.5, 0.5, 0.5]

@@ -2,7 +2,8 @@ import io
 
 import numpy as np
 
-from jaxdla.analysis.csv_files import write_sites, write_table
+from jaxdla.analysis.csv_files import write_sites, write_specimen, write_table
+from jaxdla.analysis.specimen import Specimen
 
 
 def test_numbers_are_plain_and_text_is_never_a_formula():
@@ -31,3 +32,13 @@ def test_many_blocks_of_sites_leave_no_scratch_file(tmp_path):
     rows = np.loadtxt(file.getvalue().splitlines()[1:], int, delimiter=",")
     np.testing.assert_array_equal(rows, np.column_stack([index, index, -index, index - 1]))
     assert not list(tmp_path.iterdir())
+
+
+def test_each_space_lists_its_own_coordinates():
+    cubic, triangular, real = io.StringIO(), io.StringIO(), io.StringIO()
+    write_sites(cubic, [(0, 0, 0), (0, 0, -1)], space="cubic")
+    assert cubic.getvalue() == "index,x,y,z,parent\n0,0,0,0,-1\n1,0,0,-1,0\n"
+    write_sites(triangular, [(0, 0), (-1, 1)], space="triangular")
+    assert triangular.getvalue() == f"index,i,j,x,y,parent\n0,0,0,0.0,0.0,-1\n1,-1,1,-0.5,{3**0.5 / 2},0\n"
+    write_specimen(real, Specimen(np.array([(0.25, 1e-9)]), None, 0, ordered=False))
+    assert real.getvalue() == "index,x,y\n0,0.25,1e-09\n"

@@ -3,8 +3,9 @@ import pytest
 
 from jaxdla.analysis.blocks import BLOCK_SITES
 from jaxdla.analysis.exponents import exponent_table
-from jaxdla.analysis.growth import ensemble_table, growth_table, mass_grid
+from jaxdla.analysis.growth import ensemble_table, growth_columns, growth_table, mass_grid
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import find_geometry
 from tests.analysis.samples import eden_cluster, scatter
 
 
@@ -14,25 +15,47 @@ def test_the_grid_is_fixed_and_ends_at_the_final_mass():
     assert mass_grid(10**9)[-3:].tolist() == [640_000_000, 800_000_000, 10**9]
 
 
-@pytest.mark.parametrize("centre", [(0, 0), (2_000_000_000, -1_000_000_007)])
-@pytest.mark.parametrize("mass", [700, BLOCK_SITES, 2 * BLOCK_SITES + 1])
-def test_columns_follow_their_definitions(mass, centre):
-    offsets = scatter((mass,)) // (1, 2) + (40, 0)
+@pytest.mark.parametrize("far", [False, True])
+@pytest.mark.parametrize(
+    ("space", "mass"),
+    [("square", 700), ("square", BLOCK_SITES), ("square", 2 * BLOCK_SITES + 1), ("triangular", 700), ("cubic", 700)],
+)
+def test_columns_follow_their_definitions(space, mass, far):
+    geometry = find_geometry(space)
+    dimension = geometry.dimension
+    centre = far * np.array([2_000_000_000, -1_000_000_007, 5])[:dimension]
+    offsets = scatter((mass,), dimension=dimension) // (1, 2, 3)[:dimension] + (40, 0, 0)[:dimension]
     offsets[0] = 0
-    table = growth_table((offsets + centre).astype(np.int32), centre)
-    for row, count in list(enumerate(table["mass"]))[2:]:
-        x, y = offsets[:count].T
-        phi, away = np.arctan2(y, x), (x != 0) | (y != 0)
-        minor, major = np.linalg.eigvalsh(np.cov(x, y, bias=True))
+    table = growth_table((offsets + centre).astype(np.int32), centre, space=space)
+    assert tuple(table) == ("mass", *growth_columns(space))
+    for row, count in list(enumerate(table["mass"]))[dimension:]:
+        positions = geometry.positions(offsets[:count])
+        phi, radius = np.arctan2(positions[1:, 1], positions[1:, 0]), np.linalg.norm(positions[1:], axis=1)
+        moments = np.linalg.eigvalsh(np.cov(positions.T, bias=True))
         expected = {
-            "radius_of_gyration": np.sqrt(x.var() + y.var()),
-            "max_radius": np.hypot(x, y).max(),
-            "principal_ratio": np.sqrt(minor / major),
-            "cos_2phi": np.mean(np.cos(2 * phi) * away),
-            "sin_2phi": np.mean(np.sin(2 * phi) * away),
-            "cos_4phi": np.mean(np.cos(4 * phi) * away),
-        }
-        assert {name: table[name][row] for name in expected} == pytest.approx(expected, rel=1e-10, abs=1e-12)
+            "radius_of_gyration": np.sqrt(moments.sum()),
+            "max_radius": radius.max(),
+            "principal_ratio": np.sqrt(moments[0] / moments[-1]),
+            "sin_2phi": np.sin(2 * phi).sum() / count,
+            "cubic_harmonic": np.sum((5 * (positions[1:] ** 4).sum(axis=1) / radius**4 - 3) / 2) / count,
+        } | {f"cos_{order}phi": np.cos(order * phi).sum() / count for order in (2, 3, 4, 6)}
+        for name in set(table) - {"mass", "beta"}:
+            assert table[name][row] == pytest.approx(expected[name], rel=1e-10, abs=1e-12), name
+
+
+def test_each_lattice_adds_its_own_anisotropy():
+    square = ("radius_of_gyration", "beta", "max_radius", "principal_ratio", "cos_2phi", "sin_2phi", "cos_4phi")
+    assert growth_columns() == square
+    assert growth_columns("triangular") == (*square, "cos_3phi", "cos_6phi")
+    assert growth_columns("cubic") == (*square, "cubic_harmonic")
+
+
+def test_real_coordinates_in_any_unit_give_the_same_shape():
+    sites = eden_cluster(200, space="cubic")
+    whole, real = growth_table(sites, space="cubic"), growth_table(sites * 1e-9, space=None)
+    np.testing.assert_allclose(real["radius_of_gyration"], whole["radius_of_gyration"] * 1e-9)
+    for name in ("cos_4phi", "cubic_harmonic"):
+        np.testing.assert_allclose(real[name], whole[name], atol=1e-12)
 
 
 def test_a_line_has_exponent_one():

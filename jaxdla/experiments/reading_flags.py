@@ -1,0 +1,23 @@
+"""The flags that say how to read a cluster's file, for the commands that take one in place of a run."""
+
+from typing import Any
+
+from absl import flags
+
+from jaxdla.terminal.flag_types import define_parsed
+
+HELP = {
+    "columns": "a table's coordinates, by name or by number from 1: x,y or 3,4,5 or x=3,y=4,parent=2; or matrix",
+    "foreground": "which pixels of a picture are sites: dark, light, or auto for all that differ from the border",
+    "space": "the lattice that a file's whole numbers are sites of (default: square, or cubic for three columns)",
+}
+
+
+def define_reading_flags(values: flags.FlagValues) -> None:
+    for name, help in HELP.items():
+        define_parsed(name, None, help, values, str.strip)
+
+
+def reading_options(values: flags.FlagValues) -> dict[str, Any]:
+    """The keywords of `open_source` and `open_specimen`."""
+    return {name: values[name].value for name in HELP}

@@ -1,0 +1,41 @@
+"""What `analyze` and `draw` are given: a run, a result in memory, or anybody's file."""
+
+import os
+from typing import Any
+
+from jaxdla.analysis.specimen import Specimen, as_specimen
+from jaxdla.errors import InputError
+from jaxdla.files.writing import as_path
+from jaxdla.readers import FileCluster, read_cluster
+from jaxdla.runs.load import load
+from jaxdla.runs.record import RECORD
+from jaxdla.runs.stored import SITES
+
+
+def open_source(source: Any, *, columns: Any = None, foreground: str | None = None, space: Any = None) -> Any:
+    """A run or a result, which has a `model` and may be an ensemble; or else a `Specimen`.
+
+    A run is named by its folder, its run.json or its sites.npy. Any other file is read, wherever it lies.
+    """
+    if isinstance(source, str | os.PathLike) and _names_a_run(source):
+        source = load(source)
+    if not (hasattr(source, "model") or isinstance(source, Specimen | FileCluster)):
+        source = read_cluster(source, columns=columns, foreground=foreground)
+    return source if hasattr(source, "model") else as_specimen(source, space=space)
+
+
+def open_specimen(
+    source: Any, *, cluster: int | None = None, columns: Any = None, foreground: str | None = None, space: Any = None
+) -> Specimen:
+    """The one cluster that `source` is, or an ensemble's member `cluster`, by default the first."""
+    opened = open_source(source, columns=columns, foreground=foreground, space=space)
+    return as_specimen(opened, cluster=cluster, space=space)
+
+
+def _names_a_run(name: str | os.PathLike) -> bool:
+    path = as_path(name)
+    if not path.exists():
+        raise InputError(
+            f"there is no run at {path}, and no file; give a cluster's file, or the folder that was --out."
+        )
+    return path.is_dir() or path.name == RECORD or (path.name == SITES and (path.parent / RECORD).exists())
