@@ -1,6 +1,10 @@
 """The memory and the cores that this process may use."""
 
+import contextlib
+import itertools
+import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -9,15 +13,18 @@ from jaxdla.errors import InputError
 
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
-# By controller, which version 2 leaves empty: the files of the limit and the use, and the cache that can be dropped.
-_CGROUP_FILES = {
-    "": ("memory.max", "memory.current", ("active_file", "inactive_file")),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+# By the version of control groups: the files of the limit and the use, and the cache that can be dropped.
+_MEMORY_FILES = {
+    1: ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+    2: ("memory.max", "memory.current", ("active_file", "inactive_file")),
 }
+_CPU_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}  # They hold the quota, then its period.
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or as many as a container's or batch job's quota can keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *_cgroup_cores()])
 
 
 def require_memory(n_bytes: float, what: str) -> None:
@@ -31,31 +38,53 @@ def require_memory(n_bytes: float, what: str) -> None:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within the limits of a container or batch job."""
-    return max(0, min([psutil.virtual_memory().available, *_cgroup_headrooms()]))
+    """Bytes that this process can still take, within the limits of `ulimit`, a container or a batch job."""
+    return max(0, min([psutil.virtual_memory().available, *_ulimit_headrooms(), *_cgroup_headrooms()]))
 
 
-def _cgroup_headrooms() -> list[int]:
-    """What is left under each Linux control group that limits this process, its ancestors included."""
+def _ulimit_headrooms() -> Iterator[int]:
+    """What is left under `ulimit -v` and `ulimit -d`, on the systems that enforce them."""
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        used = process.memory_info()
+        for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit, _ = process.rlimit(resource)
+            if limit != psutil.RLIM_INFINITY:
+                yield limit - taken
+
+
+def _cgroup_headrooms() -> Iterator[int]:
+    for version, folder in _cgroups("memory"):
+        limit_file, use_file, cache_names = _MEMORY_FILES[version]
+        with contextlib.suppress(ValueError):  # Not mounted, or a limit of "max".
+            limit, used = int(_text(folder / limit_file)), int(_text(folder / use_file))
+            statistics = itertools.pairwise(_text(folder / "memory.stat").split())
+            yield limit - used + sum(int(size) for name, size in statistics if name in cache_names)
+
+
+def _cgroup_cores() -> Iterator[int]:
+    for version, folder in _cgroups("cpu"):
+        with contextlib.suppress(ValueError):  # Not mounted, or a quota of "max".
+            quota, period = (int(word) for name in _CPU_FILES[version] for word in _text(folder / name).split())
+            if quota > 0:
+                yield math.ceil(quota / period)
+
+
+def _cgroups(controller: str) -> Iterator[tuple[int, Path]]:
+    """The version and folder of each Linux control group that may limit this process, its ancestors included."""
+    for line in _text(_CGROUP_MEMBERSHIP).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):  # Version 2 names none.
+            own_group = Path(group.lstrip("/"))
+            for ancestor in (own_group, *own_group.parents):
+                yield (1, _CGROUP_ROOT / controller / ancestor) if controllers else (2, _CGROUP_ROOT / ancestor)
+
+
+def _text(path: Path) -> str:
     try:
-        memberships = [line.split(":", 2) for line in _CGROUP_MEMBERSHIP.read_text().splitlines()]
+        return os.fsdecode(path.read_bytes())
     except OSError:
-        return []
-    headrooms = []
-    for _, controller, group in memberships:
-        if controller not in _CGROUP_FILES:
-            continue
-        limit_file, use_file, cache_names = _CGROUP_FILES[controller]
-        own_group = Path(group.lstrip("/"))
-        for ancestor in (own_group, *own_group.parents):
-            folder = _CGROUP_ROOT / controller / ancestor
-            try:
-                headroom = int((folder / limit_file).read_text()) - int((folder / use_file).read_text())
-                statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-            except (OSError, ValueError):  # Not mounted, or a limit of "max".
-                continue
-            headrooms.append(headroom + sum(int(statistics.get(name, 0)) for name in cache_names))
-    return headrooms
+        return ""
 
 
 def format_bytes(n_bytes: float) -> str:
