@@ -1,1 +1,1 @@
-"""The commands."""
+"""The commands, which `jaxdla.terminal.commands` lists."""

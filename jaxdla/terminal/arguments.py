@@ -7,7 +7,6 @@ import collections
 import difflib
 import os
 import re
-import unicodedata
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,10 +14,11 @@ from pathlib import Path
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.terminal.flag_types import PathParser, read_path
+from jaxdla.terminal.flag_types import PathParser
 from jaxdla.terminal.flagfiles import FLAG, Word, flag_name, read_flagfile
+from jaxdla.terminal.locations import locate, locate_flagfile
 
-_HELP_NAMES = ("help", "h", "?", "helpshort", "helpfull")
+HELP_NAMES = ("help", "h", "?", "helpshort", "helpfull")
 _CURLY_QUOTED = re.compile("^[\u201c\u2018](.*)[\u201d\u2019]$")  # A shell takes off only straight quotes.
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
@@ -28,6 +28,10 @@ _TRUTH = {
 
 class HelpRequested(Exception):
     """The arguments ask for --help."""
+
+
+class VersionRequested(Exception):
+    """The command line asks for --version."""
 
 
 def parse_arguments(flag_values: flags.FlagValues, arguments: Sequence[str]) -> list[str]:
@@ -89,9 +93,11 @@ class _Parser:
     def _check_name(self, word: Word, name: str) -> None:
         if name in self.names:
             return
-        if name in _HELP_NAMES:
+        if name in HELP_NAMES:
             raise HelpRequested
-        known = sorted([*self.flags, "flagfile", "help"])
+        if name == "version" and word.flagfile is None:
+            raise VersionRequested
+        known = sorted([*self.flags, "flagfile", "help", "version"])
         nearest = difflib.get_close_matches(name, known, n=1) or [other for other in known if other.startswith(name)]
         advice = f"did you mean --{nearest[0]}?" if nearest else "--help lists the flags."
         raise word.error(f"unknown flag --{name}; {advice}")
@@ -117,7 +123,7 @@ class _Parser:
                     raise InputError("it must be true or false.")
                 flag.parse(_TRUTH[text.lower()] != negated)
             elif isinstance(flag.parser, PathParser):
-                flag.parse(_locate(text, word.flagfile, flag.parser.must_exist))
+                flag.parse(locate(text, word.flagfile, flag.parser.must_exist))
             else:
                 flag.parse(text)
         except (InputError, flags.IllegalFlagValueError) as error:
@@ -127,7 +133,7 @@ class _Parser:
 
     def _include(self, word: Word, text: str, inside: tuple[Path, ...]) -> list[str]:
         try:
-            path = Path(_locate(text, word.flagfile, must_exist=True))
+            path = locate_flagfile(text, word.flagfile)
         except InputError as error:
             raise word.error(f"--flagfile={text}: {error}") from None
         if any(path.samefile(outer) for outer in inside):
@@ -136,34 +142,3 @@ class _Parser:
         if not words:
             warnings.warn(f"{path} holds no flags.", stacklevel=1)
         return self.read(words, (*inside, path))
-
-
-def _locate(text: str, flagfile: Path | None, must_exist: bool) -> str:
-    """The path on this system. A flagfile may come from Windows, and may name its neighbours."""
-    if flagfile and os.sep == "/" and not os.path.exists(text):
-        if re.match(r"[A-Za-z]:(\\|/(?!/))|\\\\", text):
-            raise InputError("it names a Windows drive or share, which this system does not have.")
-        text = re.sub(r"\\+", "/", text)
-    path = read_path(text)
-    if not must_exist or "://" in path:
-        return path
-    places = [path, os.path.join(flagfile.parent, path)] if flagfile else [path]
-    found = [existing for place in places if (existing := _existing(place))]
-    if not found:
-        where = "" if os.path.isabs(path) else f" in {os.getcwd()}" + (f" or beside {flagfile}" if flagfile else "")
-        raise InputError(f"there is no such file{where}.")
-    if not os.path.samefile(found[0], found[-1]):
-        warnings.warn(f"{flagfile} names {path}: using the one in the working folder, not {found[-1]}.", stacklevel=1)
-    return found[0]
-
-
-def _existing(path: str) -> str | None:
-    """The path, or the one file whose name looks the same: macOS puts narrow spaces and split accents in names."""
-    if os.path.exists(path):
-        return path
-    folder, name = os.path.split(unicodedata.normalize("NFKC", path))
-    try:
-        alike = [other for other in os.listdir(folder or os.curdir) if unicodedata.normalize("NFKC", other) == name]
-    except OSError:
-        return None
-    return os.path.join(folder, alike[0]) if len(alike) == 1 else None

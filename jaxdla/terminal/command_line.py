@@ -1,7 +1,6 @@
 """What every command shares: reading its flags, --help, and plain messages in place of tracebacks."""
 
-import io
-import os
+import contextlib
 import signal
 import sys
 import textwrap
@@ -11,51 +10,77 @@ from typing import Any, NoReturn
 
 from absl import flags
 
+from jaxdla import process
 from jaxdla.errors import InputError, JaxdlaError
-from jaxdla.terminal.arguments import HelpRequested, parse_arguments
+from jaxdla.terminal.arguments import HelpRequested, VersionRequested, parse_arguments
+from jaxdla.terminal.signals import interruptible
+from jaxdla.terminal.streams import GuardedStream
+from jaxdla.version import __version__
+
+Main = Callable[[flags.FlagValues, list[str]], int | None]
+DefineFlags = Callable[[flags.FlagValues], None]
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2  # As argparse and most Unix tools have it.
-EXIT_INTERRUPTED = 128 + signal.SIGINT
 
+# How XLA, the system, the dynamic loader and `threading` say it.
+_OUT_OF_MEMORY = ("RESOURCE_EXHAUSTED", "Cannot allocate memory", "failed to map segment", "can't start new thread")
 _HELP_WIDTH = 100
 _FLAGFILE_HELP = "read flags from a file, one a line; flags that come after it override it"
 
 
-def run(
-    main: Callable[[flags.FlagValues, list[str]], int | None],
-    define_flags: Callable[[flags.FlagValues], None],
-    usage: str,
-    arguments: Sequence[str] | None = None,
-) -> NoReturn:
+def run(main: Main, define_flags: DefineFlags, usage: str, arguments: Sequence[str] | None = None) -> NoReturn:
     """Calls `main(flags, positional)` and exits with its status.
 
     `define_flags` defines the command's flags on a fresh FlagValues, so that importing a command defines none
     globally. `usage` heads --help. `arguments` are the process's own unless given.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A path that the terminal cannot spell must not end a run.
-            stream.reconfigure(errors="backslashreplace")
+    execute(lambda: call(main, define_flags, usage, sys.argv[1:] if arguments is None else arguments))
+
+
+def call(main: Main, define_flags: DefineFlags, usage: str, arguments: Sequence[str]) -> int | None:
+    """Reads the flags, and calls `main` or answers --help."""
     flag_values = flags.FlagValues()
     define_flags(flag_values)
-    with warnings.catch_warnings():
+    try:
+        positional = parse_arguments(flag_values, arguments)
+    except HelpRequested:
+        print(help_text(flag_values, usage))
+        return 0
+    return main(flag_values, positional)
+
+
+def execute(work: Callable[[], int | None]) -> NoReturn:
+    """Exits with the status that `work` returns, or with one sentence about what went wrong."""
+    output: Any = GuardedStream(sys.stdout)
+    messages: Any = GuardedStream(sys.stderr)
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(messages), warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        try:
-            status = main(flag_values, parse_arguments(flag_values, sys.argv[1:] if arguments is None else arguments))
-            sys.stdout.flush()
-        except HelpRequested:
-            print(help_text(flag_values, usage))
-            status = 0
-        except JaxdlaError as error:
-            status = _fail(str(error), EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
-        except MemoryError:
-            status = _fail("out of memory; ask for less, or use a machine with more.", EXIT_FAILED)
-        except KeyboardInterrupt:
-            status = _fail("interrupted.", EXIT_INTERRUPTED)
-        except BrokenPipeError:  # The reader has left, as `head` does. Python flushes once more as it exits.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            status = EXIT_FAILED
-    sys.exit(status or 0)
+        status = _status_of(work)
+        output.flush()
+        if output.error:
+            status = status or EXIT_FAILED
+            if not isinstance(output.error, BrokenPipeError):  # A reader that has left, as `head` does, is no news.
+                _fail(f"cannot write to standard output ({output.error.strerror}); send it somewhere else.")
+        messages.flush()
+    process.exit_with(status)
+
+
+def _status_of(work: Callable[[], int | None]) -> int:
+    try:
+        with interruptible():
+            return work() or 0
+    except VersionRequested:
+        print("jaxdla", __version__)
+        return 0
+    except KeyboardInterrupt as interrupt:
+        return _fail("interrupted.", getattr(interrupt, "exit_code", 128 + signal.SIGINT))
+    except JaxdlaError as error:
+        return _fail(str(error), EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+    except Exception as error:
+        if not isinstance(error, MemoryError) and not any(sign in str(error) for sign in _OUT_OF_MEMORY):
+            raise
+        return _fail("out of memory; ask for less, or use a machine with more.")
 
 
 def help_text(flag_values: flags.FlagValues, usage: str) -> str:
@@ -82,6 +107,6 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
     print("warning:", message, file=sys.stderr)
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(message: str, status: int = EXIT_FAILED) -> int:
     print("error:", message, file=sys.stderr)
     return status

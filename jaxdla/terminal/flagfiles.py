@@ -9,6 +9,7 @@ from typing import NamedTuple
 from jaxdla.errors import InputError
 from jaxdla.files.text_files import DASHES, UNDECODABLE, read_text
 from jaxdla.model.limits import MAX_FLAGFILE_BYTES
+from jaxdla.terminal.commands import COMMANDS
 
 # A flag, or with no dashes perhaps a flag. Word processors turn -- into one long dash.
 FLAG = re.compile(rf"(?P<dashes>[-{DASHES}]*)(?P<name>[^\W\d][\w{DASHES}-]*|\?)")
@@ -21,7 +22,9 @@ _QUOTED = re.compile(
 _COMMENT_LINE = re.compile(r"#|//|;|%|```|::|rem\s", re.IGNORECASE)
 # A comment, or the mark with which sh, PowerShell or cmd continues a line. `run#1` and the drive `C:\` are values.
 _LINE_END = re.compile(r"(?:^|\s+)(?:#|//|;|[`^]\s*$|\\\s+#)|#(?:\s|$)|\s*(?<!:)\\\s*$")
-_PASTED_COMMAND = re.compile(rf"(?![-{DASHES}]).*?\s[-{DASHES}]m\s+jaxdla[\w.]*")
+_SUBCOMMAND = rf"\s+(?:{'|'.join(COMMANDS).replace('_', '[-_]')})(?![\w=:./-])"
+_PASTED_MODULE = re.compile(rf"(?![-{DASHES}]).*?\s[-{DASHES}]m\s+jaxdla(?:{_SUBCOMMAND}|[\w.]*)")
+_PASTED_SCRIPT = re.compile(rf".*?(?<![\w.-])jaxdla(?:\.exe)?[\"']?{_SUBCOMMAND}")
 _REDIRECTION = re.compile(r"\d?>|[&|]")
 _SEPARATOR = re.compile(r"\s*=|\s*:(?![/\\])")
 _VARIABLE = re.compile(r"\$env:(\w+)|\$\{(\w+)\}|\$([A-Za-z_]\w*)|%([A-Z_]{2,})%")
@@ -53,7 +56,7 @@ def read_flagfile(path: Path, names: Container[str]) -> list[Word]:
         line = line.strip()
         if _COMMENT_LINE.match(line):
             continue
-        if command := _PASTED_COMMAND.match(line):
+        if command := _pasted_command(line, names):
             line, pasted = line[command.end() :], True
         place = Word("", path, number, may_be_positional=pasted)
         try:
@@ -62,6 +65,13 @@ def read_flagfile(path: Path, names: Container[str]) -> list[Word]:
             raise place.error(error) from None
         pasted = pasted and line.endswith(("\\", "`", "^"))
     return words
+
+
+def _pasted_command(line: str, names: Container[str]) -> re.Match[str] | None:
+    """The line up to a command's first argument. In `out = runs/jaxdla paper` there is none."""
+    flag = FLAG.match(line.lstrip(_SINGLE_QUOTES + _DOUBLE_QUOTES))
+    sets_flag = flag and (flag["dashes"] or flag_name(flag["name"]) in names)
+    return _PASTED_MODULE.match(line) or (None if sets_flag else _PASTED_SCRIPT.match(line))
 
 
 class _Line:

@@ -1,0 +1,74 @@
+"""How a process that was started as one of our commands ends. Nothing here touches anybody else's process.
+
+The package runs this before it imports anything else, so it needs only modules that load in an instant.
+"""
+
+import atexit
+import contextlib
+import os
+import signal
+import sys
+import time
+
+TYPE_CHECKING = False  # Importing `typing` takes milliseconds.
+if TYPE_CHECKING:
+    from typing import NoReturn
+
+IMPORTED_AT = time.time()
+
+_claimed = False
+_exit_status: int | None = None
+
+
+def claim_if_command() -> None:
+    """From here on, Ctrl-C ends a command at once. A KeyboardInterrupt can be lost in an import, or abort it."""
+    global _claimed
+    if _claimed or not _started_as_command(sys.argv, sys.orig_argv):
+        return
+    _claimed = True
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # A shell's background job ignores it.
+        signal.signal(signal.SIGINT, end_at_once)
+    sys.unraisablehook = _notice_lost_interrupt
+    atexit.register(_skip_teardown)  # The first to be registered is the last to run.
+
+
+def is_claimed() -> bool:
+    return _claimed
+
+
+def end_at_once(number: int, _frame: object = None) -> None:
+    """A signal handler that runs no clean-up. What we write to disk survives that, as it survives a kill."""
+    with contextlib.suppress(OSError):
+        os.write(2, b"error: interrupted.\n")
+    os._exit(128 + number)
+
+
+def exit_with(status: int) -> "NoReturn":
+    """`sys.exit`, for a command whose output has been flushed."""
+    global _exit_status
+    _exit_status = status
+    sys.exit(status)
+
+
+def _started_as_command(arguments: list[str], original: list[str]) -> bool:
+    """Whether Python was started as `python -m jaxdla...` or as the `jaxdla` script."""
+    if not 0 < len(arguments) < len(original):
+        return False
+    started = original[-len(arguments)]
+    if arguments[0] == "-m":  # So it reads while Python imports the module's packages.
+        module = started.partition("m")[2] if started.startswith("-") else started
+        return module.partition(".")[0] == "jaxdla"
+    return {os.path.basename(started), os.path.basename(arguments[0])} <= {"jaxdla", "jaxdla.exe"}
+
+
+def _notice_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops what is raised in a finaliser, or in the hook that JAX gives the garbage collector."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        end_at_once(getattr(lost.exc_value, "number", signal.SIGINT))
+    sys.__unraisablehook__(lost)
+
+
+def _skip_teardown() -> None:
+    """Taking the interpreter apart is slow, has no signal handlers, and aborts if a thread is still inside XLA."""
+    if _exit_status is not None:
+        os._exit(_exit_status)

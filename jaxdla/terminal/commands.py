@@ -1,0 +1,13 @@
+"""The commands' names. Each is a module of `jaxdla.experiments`, with `main`, `define_flags` and `USAGE`."""
+
+COMMANDS = {
+    "grow": "grow, resume or extend one cluster or an ensemble",
+    "replay": "check a run against its key, or retrace one walker",
+    "analyze": "measure runs, as tables and plots",
+    "draw": "make pictures, animations and files for other programs",
+    "paper": "make the paper's figures",
+    "self_check": "compare a GPU's or TPU's clusters with the CPU's",
+    "bias": "measure the bias of launching and killing circles",
+    "budget": "recompute the error budget from the tables",
+    "benchmark": "measure the speed beside the C++ baseline",
+}
