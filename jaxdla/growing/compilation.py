@@ -1,27 +1,41 @@
 """Compiling the engine for a device, and keeping the result."""
 
+import contextlib
 import functools
-import os
 import threading
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-import platformdirs
 
 from jaxdla.engine.xla import CPU_COMPILER_OPTIONS, one_kernel, with_64_bits
+from jaxdla.growing.jax_cache import compile_afresh
+from jaxdla.growing.jax_cache import enable_cache as enable_cache
+from jaxdla.growing.program_cache import Recipe, Slot, find_slot
 
-_compiling = threading.Lock()  # Threads that need the same program wait for it, and do not each compile it.
+_locks: dict[Recipe, threading.Lock] = {}  # Threads that need the same program wait for it, and do not each compile it.
 
 
-def enable_cache() -> None:
-    """Keeps compiled programs on disk. This is a global JAX setting, so the commands call it and the library never."""
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        jax.config.update("jax_compilation_cache_dir", os.fspath(platformdirs.user_cache_path("jaxdla")))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    # A cache that cannot be read or written only costs time.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+class Program:
+    """A compiled function. Its executable is `__wrapped__`."""
+
+    def __init__(self, executable: jax.stages.Compiled, slot: Slot | None = None) -> None:
+        self.__wrapped__, self._slot = executable, slot
+        self._verdict: bool | None = None
+
+    @with_64_bits
+    def __call__(self, *arguments: Any) -> Any:
+        return self.__wrapped__(*arguments)
+
+    def passes(self, check: Callable[[], bool]) -> bool:
+        """The verdict of `check` on this program, which is asked for once, and then kept with the program."""
+        if self._verdict is None and self._slot:
+            self._verdict = self._slot.load_verdict()
+        if self._verdict is None:
+            self._verdict = bool(check())
+            if self._slot:
+                self._slot.store_verdict(self._verdict)
+        return self._verdict
 
 
 def sequential_device() -> jax.Device:
@@ -44,29 +58,49 @@ def compiled(
     *,
     plain: bool = False,
     **static: Any,
-) -> Any:
+) -> Program:
     """`function` as one kernel, compiled for arguments of these shapes. It may write over the one at `donate`.
 
     A `plain` program is compiled without the experimental request for one kernel, and without our compiler options.
     """
     leaves, structure = jax.tree.flatten(arguments)
-    placement = jax.sharding.SingleDeviceSharding(device)
-    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=placement) for leaf in leaves)
-    with _compiling:
-        return with_64_bits(_compile(function, device, structure, shapes, donate, plain, **static))
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    recipe = Recipe(function, tuple(sorted(static.items())), device, structure, shapes, donate, plain)
+    with _locks.setdefault(recipe, threading.Lock()):
+        return _compile(recipe)
 
 
-@functools.cache
-def _compile(
-    function: Callable[..., Any],
-    device: jax.Device,
-    structure: Any,
-    shapes: tuple,
-    donate: int | None,
-    plain: bool,
-    **static: Any,
-) -> Any:
-    bound = functools.partial(function, **static)
-    program = jax.jit(bound if plain else one_kernel(bound), donate_argnums=donate)
-    options = CPU_COMPILER_OPTIONS if device.platform == "cpu" and not plain else None
-    return program.lower(*jax.tree.unflatten(structure, shapes)).compile(options)
+@contextlib.contextmanager
+def altered_engine() -> Iterator[None]:
+    """For code that patches what a program is traced from: no program or verdict crosses this block's edges."""
+    global _compile
+    outer, _compile = _compile, functools.cache(_load_or_compile)
+    jax.clear_caches()
+    try:
+        yield
+    finally:
+        _compile = outer
+        jax.clear_caches()
+
+
+def _load_or_compile(recipe: Recipe) -> Program:
+    function: Callable[..., Any] = functools.partial(recipe.function, **dict(recipe.static))
+    function = function if recipe.plain else one_kernel(function)
+    slot = find_slot(recipe) if _compile is _compile_unaltered else None
+    if slot is None:
+        return Program(_build(recipe, function))
+    executable = slot.load()
+    if executable is None:
+        executable = compile_afresh(function, functools.partial(_build, recipe))
+        slot.store(executable)
+    return Program(executable, slot)
+
+
+_compile = _compile_unaltered = functools.cache(_load_or_compile)
+
+
+def _build(recipe: Recipe, function: Callable[..., Any]) -> jax.stages.Compiled:
+    placement = jax.sharding.make_single_device_sharding(recipe.device)
+    shapes = [jax.ShapeDtypeStruct(*shape, sharding=placement) for shape in recipe.shapes]
+    options = CPU_COMPILER_OPTIONS if recipe.device.platform == "cpu" and not recipe.plain else None
+    return jax.jit(function, donate_argnums=recipe.donate).lower(*recipe.structure.unflatten(shapes)).compile(options)
