@@ -1,6 +1,7 @@
 """The memory and the cores that this process may use."""
 
 import contextlib
+import ctypes
 import itertools
 import math
 import os
@@ -19,6 +20,8 @@ _MEMORY_FILES = {
     2: ("memory.max", "memory.current", ("active_file", "inactive_file")),
 }
 _CPU_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}  # They hold the quota, then its period.
+_MOST_RESERVE = 2 << 30
+_M_ARENA_MAX = -8  # From glibc's malloc.h.
 
 
 def usable_cores() -> int:
@@ -42,15 +45,25 @@ def available_memory() -> int:
     return max(0, min([psutil.virtual_memory().available, *_ulimit_headrooms(), *_cgroup_headrooms()]))
 
 
+def spare_address_space() -> None:
+    """Under `ulimit -v`, has all threads share two heaps. glibc reserves 64 MB for each, and XLA starts dozens."""
+    if hasattr(psutil, "RLIMIT_AS") and psutil.Process().rlimit(psutil.RLIMIT_AS)[0] != psutil.RLIM_INFINITY:
+        with contextlib.suppress(AttributeError):  # Another C library.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
+
+
 def _ulimit_headrooms() -> Iterator[int]:
-    """What is left under `ulimit -v` and `ulimit -d`, on the systems that enforce them."""
+    """What is left under `ulimit -v` and `ulimit -d`, on the systems that enforce them.
+
+    These also count threads' stacks and libraries that are yet to be loaded, for which a part is held back.
+    """
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         used = process.memory_info()
         for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             limit, _ = process.rlimit(resource)
             if limit != psutil.RLIM_INFINITY:
-                yield limit - taken
+                yield limit - taken - min((limit - taken) // 4, _MOST_RESERVE)
 
 
 def _cgroup_headrooms() -> Iterator[int]:

@@ -123,7 +123,7 @@ class _Parser:
                     raise InputError("it must be true or false.")
                 flag.parse(_TRUTH[text.lower()] != negated)
             elif isinstance(flag.parser, PathParser):
-                flag.parse(locate(text, word.flagfile, flag.parser.must_exist))
+                flag.parse(locate(text, word.flagfile, flag.parser.must_exist, flag.parser.may_be_gone))
             else:
                 flag.parse(text)
         except (InputError, flags.IllegalFlagValueError) as error:

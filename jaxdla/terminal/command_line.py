@@ -12,6 +12,7 @@ from absl import flags
 
 from jaxdla import process
 from jaxdla.errors import InputError, JaxdlaError
+from jaxdla.machine import spare_address_space
 from jaxdla.terminal.arguments import HelpRequested, VersionRequested, parse_arguments
 from jaxdla.terminal.signals import interruptible
 from jaxdla.terminal.streams import GuardedStream
@@ -52,6 +53,8 @@ def call(main: Main, define_flags: DefineFlags, usage: str, arguments: Sequence[
 
 def execute(work: Callable[[], int | None]) -> NoReturn:
     """Exits with the status that `work` returns, or with one sentence about what went wrong."""
+    if process.is_claimed():
+        spare_address_space()
     output: Any = GuardedStream(sys.stdout)
     messages: Any = GuardedStream(sys.stderr)
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(messages), warnings.catch_warnings():

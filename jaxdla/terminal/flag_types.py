@@ -31,9 +31,9 @@ class TextParser(flags.ArgumentParser):
 class PathParser(TextParser):
     """Marks a path, so that one from a flagfile can be adapted to this system, and looked for beside that file."""
 
-    def __init__(self, must_exist: bool) -> None:
+    def __init__(self, must_exist: bool, may_be_gone: bool) -> None:
         super().__init__(read_path)
-        self.must_exist = must_exist
+        self.must_exist, self.may_be_gone = must_exist or may_be_gone, may_be_gone
 
 
 def define_parsed(
@@ -87,13 +87,19 @@ def define_real(
 
 
 def define_path(
-    name: str, default: str | None, help: str, flag_values: flags.FlagValues, must_exist: bool = False
+    name: str,
+    default: str | None,
+    help: str,
+    flag_values: flags.FlagValues,
+    must_exist: bool = False,
+    may_be_gone: bool = False,
 ) -> None:
     """A path with `~` expanded. It stays a str, because pathlib would spoil a bucket's address.
 
     `must_exist` is for a file to be read: if a flagfile names it, it is also looked for beside that flagfile.
+    `may_be_gone` looks for it likewise, but leaves it to the command to say that it is nowhere.
     """
-    flags.DEFINE(PathParser(must_exist), name, default, help, flag_values, flags.ArgumentSerializer())
+    flags.DEFINE(PathParser(must_exist, may_be_gone), name, default, help, flag_values, flags.ArgumentSerializer())
 
 
 def read_whole(text: str) -> int:

@@ -28,7 +28,7 @@ def locate_flagfile(text: str, outer: Path | None) -> Path:
         raise
 
 
-def locate(text: str, flagfile: Path | None, must_exist: bool) -> str:
+def locate(text: str, flagfile: Path | None, must_exist: bool, may_be_gone: bool = False) -> str:
     """The path on this system. A flagfile may come from Windows, and may name its neighbours."""
     if flagfile and os.sep == "/" and not os.path.exists(text):
         if re.match(r"[A-Za-z]:(\\|/(?!/))|\\\\", text):
@@ -40,6 +40,8 @@ def locate(text: str, flagfile: Path | None, must_exist: bool) -> str:
     places = [path, os.path.join(flagfile.parent, path)] if flagfile else [path]
     found = [existing for place in places if (existing := _existing(place))]
     if not found:
+        if may_be_gone:
+            return path
         where = "" if os.path.isabs(path) else f" in {os.getcwd()}" + (f" or beside {flagfile}" if flagfile else "")
         raise InputError(f"there is no such file{where}.")
     if not os.path.samefile(found[0], found[-1]):

@@ -40,7 +40,9 @@ class StopSignals(contextlib.AbstractContextManager):
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it.
             numbers.append(signal.SIGHUP)
         if threading.current_thread() is threading.main_thread():
-            self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+            # A handler that was set from C reads as None, and could not be put back.
+            ours = [number for number in numbers if signal.getsignal(number) is not None]
+            self._previous = {number: signal.signal(number, self._handle) for number in ours}
         return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
