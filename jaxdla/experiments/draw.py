@@ -8,7 +8,8 @@ from absl import flags
 from etils import epath
 
 from jaxdla.analysis.csv_files import write_sites
-from jaxdla.drawing import animation, picture
+from jaxdla.drawing import look as choices
+from jaxdla.drawing import picture, rasters
 from jaxdla.errors import InputError
 from jaxdla.files.writing import as_path, is_local, whole_file, writing
 from jaxdla.runs.ensemble.stored import EnsembleRun
@@ -40,14 +41,14 @@ TABLE_SUFFIX = ".csv"
 
 
 def define_flags(values: flags.FlagValues) -> None:
-    sizes = f"{picture.DEFAULT_SIZE}, or {animation.DEFAULT_ANIMATION_SIZE} for an animation"
-    frames = f"frames of an animation; also animates .png and .webp (default: {animation.DEFAULT_FRAMES})"
+    sizes = f"{choices.DEFAULT_SIZE}, or {choices.DEFAULT_ANIMATION_SIZE} for an animation"
+    frames = f"frames of an animation; also animates .png and .webp (default: {choices.DEFAULT_FRAMES})"
     define_path("out", None, f"the file to write (default: RUN/{DEFAULT_NAME}.png, or .gif with --frames)", values)
-    define_count("size", None, f"pixels on the longer side (default: {sizes})", values, 1, picture.MAX_SIZE)
-    define_parsed("colormap", picture.DEFAULT_COLORMAP, "dusk, or any Matplotlib colour map", values, str.strip)
-    define_parsed("background", picture.DEFAULT_BACKGROUND, "a CSS colour, or transparent", values, str.strip)
+    define_count("size", None, f"pixels on the longer side (default: {sizes})", values, 1, choices.MAX_SIZE)
+    define_parsed("colormap", None, "dusk, or any Matplotlib colour map", values, str.strip)
+    define_parsed("background", None, "a CSS colour, or transparent", values, str.strip)
     define_parsed("crop", None, "x_min,y_min,x_max,y_max in sites (default: the whole cluster)", values, _read_crop)
-    define_count("frames", None, frames, values, 1, picture.SHADES)
+    define_count("frames", None, frames, values, 1, choices.MAX_FRAMES)
     define_count("particles", None, "only this many sites: the cluster as it was at that mass", values, 1)
     define_count("cluster", None, "which cluster of an ensemble (default: 0)", values)
 
@@ -67,7 +68,7 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
             scratch = pathlib.Path(path.parent) if is_local(path) else None  # The usual one may be held in memory.
             write_sites(file, sites, run.model.rule, len(run.model.start), scratch)
         elif values.frames or suffix not in STILL_FORMATS:
-            animation.write_animation(file, sites, suffix, values.frames or animation.DEFAULT_FRAMES, **look)
+            rasters.write_animation(file, sites, suffix, values.frames or choices.DEFAULT_FRAMES, **look)
         else:
             image = picture.render(sites, **look)
             if image.mode == "RGBA" and STILL_FORMATS[suffix] == "JPEG":
@@ -87,7 +88,7 @@ def _destination(folder: epath.Path, out: str | None, frames: int | None) -> epa
     path = folder if out is None else as_path(out)
     if path.is_dir():
         path /= DEFAULT_NAME + (".gif" if frames else ".png")
-    suffixes = dict.fromkeys([*STILL_FORMATS, *animation.FORMATS, TABLE_SUFFIX])
+    suffixes = dict.fromkeys([*STILL_FORMATS, *rasters.RASTERS, TABLE_SUFFIX])
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--out must end in one of {', '.join(suffixes)}, which {path.name!r} does not.")
     if path.name == GROWTH and (path.parent / RECORD).exists():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
-from jaxdla.drawing.animation import write_animation
 from jaxdla.drawing.picture import render, render_growth
+from jaxdla.drawing.rasters import write_animation
 from jaxdla.errors import InputError
 from tests.analysis.samples import eden_cluster
 

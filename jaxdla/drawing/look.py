@@ -1,0 +1,83 @@
+"""The choices that say how a cluster is to look, and their checks."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxdla.errors import InputError
+from jaxdla.model.limits import MAX_PICTURE_PIXELS
+from jaxdla.model.settings import check_count
+
+DEFAULT_SIZE = 1200
+DEFAULT_ANIMATION_SIZE = 600
+MAX_SIZE = math.isqrt(MAX_PICTURE_PIXELS)
+DEFAULT_FRAMES = 60
+MAX_FRAMES = 255
+DEFAULT_VIEW = (-62.0, 20.0)  # no axis of the cubic lattice hides another
+AXIS_VIEWS = {"x": (0, 0), "y": (90, 0), "z": (-90, 90), "-x": (180, 0), "-y": (-90, 0), "-z": (-90, -90)}
+DEFAULT_MILLIMETRES = 180.0  # fits A4 and Letter
+MAX_MILLIMETRES = 5080  # a PDF page ends at 200 inches
+COLOURINGS = ("arrival", "distance", "order", "harmonic")
+STYLES = ("outline", "tree")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Look:
+    """`jaxdla.draw` says what each means. None stands for the default, which may depend on the cluster and format."""
+
+    size: int | None = None
+    colormap: str | None = None
+    crop: Sequence[float] | None = None
+    background: str | None = None
+    color_by: str | np.ndarray | None = None
+    pixels_per_site: int | None = None
+    diameter: float | None = None
+    view: str | Sequence[float] | None = None
+    slice: str | None = None
+    cutaway: bool = False
+    frames: int | None = None
+    turn: bool = False
+    style: str | None = None
+    size_mm: float | None = None
+
+    def __post_init__(self) -> None:
+        """What does not depend on the cluster is checked here, before anything is read or computed."""
+        for name, most in (("size", MAX_SIZE), ("pixels_per_site", MAX_SIZE), ("frames", MAX_FRAMES)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_count(name, getattr(self, name), 1, most))
+        for name, limit in (("diameter", math.inf), ("size_mm", MAX_MILLIMETRES)):
+            value = getattr(self, name)
+            if value is not None and not (is_real(value) and 0 < value <= limit):
+                bound = f" and at most {limit:,}" * (limit < math.inf)
+                raise InputError(f"{name} must be a number above 0{bound}, not {value!r}.")
+        if self.size and self.pixels_per_site:
+            raise InputError("--size and --pixels_per_site both set the scale; leave out one of them.")
+        if isinstance(self.color_by, str) and self.color_by not in COLOURINGS:
+            raise InputError(f"color_by must be one of {', '.join(COLOURINGS)}, not {self.color_by!r}.")
+        if self.style is not None and self.style not in STYLES:
+            raise InputError(f"style must be {' or '.join(STYLES)}, not {self.style!r}.")
+        self.angles()
+
+    def angles(self) -> tuple[float, float]:
+        """Where the eye is, in degrees: anticlockwise from the x axis, and above the plane z = 0."""
+        view: Any = DEFAULT_VIEW if self.view is None else self.view
+        if isinstance(view, str):
+            view = AXIS_VIEWS.get(view.strip().lower().removeprefix("+"), view)
+        if np.shape(view) != (2,) or not all(map(is_real, view)):
+            raise InputError(
+                f"view must be one of {', '.join(AXIS_VIEWS)}, or an azimuth and an elevation in degrees, such as "
+                f"30,20; not {self.view!r}."
+            )
+        return float(view[0]), float(view[1])
+
+    def given(self) -> list[str]:
+        """The names of the choices that were made."""
+        return [each.name for each in dataclasses.fields(self) if getattr(self, each.name) is not each.default]
+
+
+def is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,0 +1,168 @@
+"""What is to be drawn: which particles of a cluster, where, and in which shades. Lengths are in particle diameters."""
+
+import dataclasses
+import functools
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float64, Int64, UInt8
+
+from jaxdla.analysis.blocks import position_blocks
+from jaxdla.analysis.neighbours import search_tree
+from jaxdla.analysis.specimen import Specimen
+from jaxdla.drawing.colours import PLAIN_SHADES
+from jaxdla.drawing.grains import Grain, grain_of
+from jaxdla.drawing.look import Look, is_real
+from jaxdla.drawing.shading import Shading, make_shading
+from jaxdla.errors import InputError
+from jaxdla.files.numerals import parse_number
+from jaxdla.model.geometry import SQUARE
+from jaxdla.model.settings import check_count
+
+MAX_CROP = 2**32  # room around any int32 site
+SPACING_SAMPLE = 2000  # particles whose nearest neighbours tell the diameter
+FRACTAL_DIMENSIONS = {2: 1.71, 3: 2.5}
+
+Points = Float64[np.ndarray, "dimension particles"]  # Each coordinate is consecutive, which NumPy is quickest with.
+Box = Float64[np.ndarray, "2 dimension"]  # The low corner and the high one.
+
+
+class Block(NamedTuple):
+    indices: Int64[np.ndarray, " particles"]  # in the cluster
+    points: Points
+    shades: UInt8[np.ndarray, " particles"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scene:
+    specimen: Specimen
+    grain: Grain
+    diameter: float  # in the unit of the specimen's positions
+    shading: Shading
+    axes: tuple[int, ...]  # the cluster's coordinates that are the scene's; a slice leaves one out
+    filters: tuple[Callable[[Points], np.ndarray], ...] = ()  # each says which of the cluster's points stay
+    crop: Box | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.axes)
+
+    def blocks(self, first: int = 0, last: int | None = None) -> Iterator[Block]:
+        """The particles that show, among those from index `first` up to `last`."""
+        start_mass = self.specimen.start_mass
+        for index, points in self._placed(first, last):
+            shades = self.shading(index, points)
+            if start_mass > 1 and index[0] < start_mass:  # a lone seed begins the colour scale
+                shades = np.where(index < start_mass, np.uint8(PLAIN_SHADES["start"]), shades)
+            yield Block(index, self._flattened(points), shades)
+
+    def point_blocks(self) -> Iterator[Points]:
+        return (self._flattened(points) for _, points in self._placed())
+
+    def whole(self) -> Block:
+        """All the blocks as one, in memory."""
+        self.bounds  # noqa: B018 (it refuses an empty scene)
+        return Block(*(np.concatenate(parts, axis=-1) for parts in zip(*self.blocks(), strict=True)))
+
+    @functools.cached_property
+    def count(self) -> int:
+        return sum(len(index) for index, _ in self._placed()) if self.filters else self.specimen.mass
+
+    @functools.cached_property
+    def bounds(self) -> Box:
+        """Around the middles of the particles that show."""
+        return bounds_of(self.point_blocks())
+
+    def where(self, stays: Callable[[Points], np.ndarray]) -> "Scene":
+        return dataclasses.replace(self, filters=(*self.filters, stays))
+
+    def _placed(self, first: int = 0, last: int | None = None) -> Iterator[tuple[np.ndarray, Points]]:
+        for offset, positions in position_blocks(self.specimen.sites[first:last], self.specimen.geometry):
+            points = np.ascontiguousarray(positions.T if self.diameter == 1 else positions.T / self.diameter)
+            index = np.arange(first + offset, first + offset + len(positions))
+            for stays in self.filters:
+                kept = np.flatnonzero(stays(points))
+                index, points = index[kept], points.take(kept, axis=1)
+            if len(index):
+                yield index, points
+
+    def _flattened(self, points: Points) -> Points:
+        return points if len(points) == self.dimension else points[list(self.axes)]
+
+
+def make_scene(specimen: Specimen, look: Look) -> Scene:
+    """The scene that `look` chooses, but for a cut-away, which depends on the camera."""
+    geometry = None if look.diameter else specimen.geometry
+    diameter = float(look.diameter or (1 if geometry else _spacing(specimen)))
+    shading = make_shading(specimen, look.color_by, diameter)
+    scene = Scene(specimen, grain_of(geometry, specimen.dimension), diameter, shading, tuple(range(specimen.dimension)))
+    if look.slice is not None:
+        scene = _sliced(scene, look.slice)
+    if scene.dimension == 2:
+        if look.turn:
+            raise InputError("only a cluster in three dimensions can turn, and not a slice of it; leave out --turn.")
+        for name in sorted({"view", "cutaway"} & set(look.given())):
+            warnings.warn(f"--{name} has no effect on a flat picture.", stacklevel=1)
+    return scene if look.crop is None else _cropped(scene, look.crop)
+
+
+def bounds_of(blocks: Iterator[Points]) -> Box:
+    corners = [(points.min(axis=1), points.max(axis=1)) for points in blocks]
+    if not corners:
+        raise InputError("no particle lies there; choose another --crop or --slice.")
+    return np.array([np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))])
+
+
+def stand_in_diameter(stride: int, dimension: int) -> float:
+    """How wide every `stride`th particle must be, for those alone to look like the cluster."""
+    return float(stride ** (1 / FRACTAL_DIMENSIONS[dimension]))
+
+
+def _spacing(specimen: Specimen) -> float:
+    """The median distance to the nearest other particle, which off a lattice is one that touches."""
+    positions = specimen.cartesian(specimen.sites)
+    distances, _ = search_tree(positions).query(positions[:: -(-len(positions) // SPACING_SAMPLE)], 4)
+    nearest = np.where(distances > 0, distances, np.inf).min(axis=1)  # a file may list a particle twice
+    nearest = nearest[np.isfinite(nearest)]
+    return float(f"{np.median(nearest):.6g}") if nearest.size else 1.0
+
+
+def _sliced(scene: Scene, text: str) -> Scene:
+    """The particles that a plane cuts, or those in a slab, as a flat scene."""
+    if scene.dimension == 2:
+        raise InputError("this cluster is flat already; leave out --slice, or use --crop.")
+    found = re.fullmatch(r"\s*([xyz])\s*(?:=([^:]+)(?::([^:]+))?)?", str(text), re.IGNORECASE)
+    if not found:
+        raise InputError(f"slice must be like z, z=10 or z=-5:5, with x, y or z, not {text!r}.")
+    axis = "xyz".index(found[1].lower())
+    ends = [float(parse_number(end.strip(), decimal=".")) for end in found.groups()[1:] if end]
+    ends = ends or [scene.specimen.cartesian(scene.specimen.centre)[axis]]
+    low, high = min(ends) / scene.diameter - 0.5, max(ends) / scene.diameter + 0.5
+    grain = grain_of(None if scene.grain.is_round else SQUARE, 2)
+    flat = dataclasses.replace(scene, grain=grain, axes=tuple(each for each in scene.axes if each != axis))
+    return flat.where(lambda points: (points[axis] > low) & (points[axis] <= high))
+
+
+def _cropped(scene: Scene, crop: Sequence[float]) -> Scene:
+    """The box holds whole sites of a lattice. Particles whose middles are in it stay."""
+    names = [f"{'xyz'[axis]}_{end}" for end in ("min", "max") for axis in scene.axes]
+    fault = InputError(f"crop must be {', '.join(names)}, with no minimum above its maximum, not {crop!r}.")
+    if np.shape(crop) != (len(names),):
+        raise fault
+    if not scene.grain.is_round:
+        crop = [check_count("crop", value, -MAX_CROP, MAX_CROP) for value in crop]
+    if not all(map(is_real, crop)):
+        raise fault
+    low, high = np.reshape(crop, (2, -1)) / scene.diameter
+    if (low > high).any():
+        raise fault
+    box = np.array([low - 0.5, high + 0.5])
+    limits = list(zip(scene.axes, *box, strict=True))
+
+    def inside(points: Points) -> np.ndarray:
+        return np.logical_and.reduce([(points[a] >= low) & (points[a] <= high) for a, low, high in limits])
+
+    return dataclasses.replace(scene.where(inside), crop=box)
