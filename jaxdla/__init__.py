@@ -4,6 +4,10 @@ Each name is imported on first use, so that a command can answer --help without 
 the names.
 """
 
-import lazy_loader
+from jaxdla.process import claim_if_command
+
+claim_if_command()  # First of all, for the sake of an early Ctrl-C. It does nothing when we are merely imported.
+
+import lazy_loader  # noqa: E402
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,8 +1,5 @@
 from . import analysis as analysis
 from . import theory as theory
-from .engine.single_moves import launch as launch
-from .engine.single_moves import walk_to_line as walk_to_line
-from .engine.single_moves import walk_to_square as walk_to_square
 from .errors import InputError as InputError
 from .errors import JaxdlaError as JaxdlaError
 from .errors import StorageError as StorageError
@@ -23,5 +20,8 @@ from .runs.load import Run as Run
 from .runs.load import load as load
 from .runs.replay import replay as replay
 from .runs.replay import replay_particle as replay_particle
+from .spaces.single_moves import launch as launch
+from .spaces.single_moves import walk_to_line as walk_to_line
+from .spaces.single_moves import walk_to_square as walk_to_square
 from .theory.harmonic import harmonic_measure as harmonic_measure
 from .version import __version__ as __version__

@@ -1,1 +1,1 @@
-"""The walk and the growth: pure, jittable and integer."""
+"""What every space shares: the stream, the field, the population, the commit, rounds and lockstep."""

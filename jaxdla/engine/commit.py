@@ -13,8 +13,8 @@ from jaxtyping import Bool
 from jaxdla.engine.field import Int, still_holds
 from jaxdla.engine.marking import add_hits
 from jaxdla.engine.population import LANES, Log, leg_readings
-from jaxdla.engine.state import Goal, Setup, State, can_grow, freeze
-from jaxdla.engine.stream import join_words, split_words
+from jaxdla.engine.state import Limits, Setup, State, can_grow, freeze
+from jaxdla.engine.stream import add_to_words
 from jaxdla.engine.walker import STUCK, Walker, finish, has_ended
 from jaxdla.engine.xla import choose, row, take
 
@@ -24,29 +24,25 @@ class Info(NamedTuple):
 
     arrivals: Int  # Walkers that ended.
     replayed: Int  # Those that the commit step had to walk, from a changed cell or from the end of their log.
-    draws: Int  # Their random draws: two for a launch and one for each step.
+    draws: Int  # Their random draws.
 
 
 def no_info() -> Info:
     return Info(jnp.int32(0), jnp.int32(0), jnp.int32(0))
 
 
-def commit(setup: Setup, state: State, goal: Goal, population: Int, log: Log) -> tuple[State, Info]:
-    """Lets up to `population` walkers arrive. It stops early at the goal, when room runs out, or at a new reach."""
+def commit(setup: Setup, state: State, limits: Limits, population: Int, log: Log) -> tuple[State, Info]:
+    """Lets up to `population` walkers arrive. It stops early at the limits, when room runs out, or at a new reach."""
     logged_reach = state.reach
 
     def goes_on(carry: tuple[State, Info]) -> Bool[Array, ""]:
         state, info = carry
-        return (info.arrivals < population) & (state.reach == logged_reach) & can_grow(state, goal)
+        return (info.arrivals < population) & (state.reach == logged_reach) & can_grow(state, limits)
 
     def next_arrival(carry: tuple[State, Info]) -> tuple[State, Info]:
         state, info = carry
         valid = revalidate(state, log, info.arrivals)
-
-        def replay(walker: Walker) -> Walker:
-            return finish(setup, state, row(log.keys, info.arrivals), walker)
-
-        walker = lax.while_loop(lambda walker: ~has_ended(walker), replay, valid)
+        walker = finish(setup, state, row(log.keys, info.arrivals), valid)
         info = Info(info.arrivals + 1, info.replayed + jnp.int32(~has_ended(valid)), info.draws + walker.draws)
         return arrive(setup, state, walker), info
 
@@ -69,9 +65,9 @@ def revalidate(state: State, log: Log, index: Int) -> Walker:
 
 def arrive(setup: Setup, state: State, walker: Walker) -> State:
     """Counts a walker that has ended, and freezes its site unless the model discards it."""
-    x, y, freezes = walker.x, walker.y, walker.status == STUCK
+    freezes = walker.status == STUCK
     if setup.physics.hits is not None:
-        field, count = add_hits(state.field, x, y, jnp.int32(freezes))
+        field, count = add_hits(state.field, walker.place, jnp.int32(freezes))
         state, freezes = state._replace(field=field), freezes & (count == setup.physics.hits)
-    state = freeze(setup.physics, state, x, y, freezes)
-    return state._replace(arrivals=split_words(join_words(state.arrivals) + 1))
+    state = freeze(setup.physics, state, walker.place, freezes)
+    return state._replace(arrivals=add_to_words(state.arrivals, 1))

@@ -1,46 +1,33 @@
-"""The field: every level's clearances, stored sparsely in one pool of 32-bit words.
+"""The field: how near the cluster each cell of each level is, stored sparsely in one pool of 32-bit words.
 
-A cell is four bits, its *nearness*: the level's cap less its clearance, so that empty space is all zeros. Cells lie in
-tiles and tiles in sheets; a page points to sheets, and the root points to pages. Pages and sheets are allocated from
-the pool's start; the root fills the pool from its end. The layout has no effect on the cluster.
+A cell holds its *nearness*, from 0 for empty space to 15. The space says what the values between mean. Pages and
+sheets are allocated from the pool's start, and the root fills the pool from its end.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Int32, UInt32
 
-from jaxdla.engine import levels
+from jaxdla.engine.grid import Grid
 from jaxdla.engine.xla import choose, once, take
 
-TILE_BITS = 4  # A tile is 16 x 16 cells: what a stamp writes at a time.
-SHEET_BITS = 2  # A sheet is 4 x 4 tiles, kept together because a large cluster's walkers mostly wait for memory.
-PAGE_BITS = 5  # A page is 32 x 32 sheets.
-TILE_SIDE, SHEET_SIDE, PAGE_SIDE = 1 << TILE_BITS, 1 << SHEET_BITS, 1 << PAGE_BITS
-CELLS_PER_WORD = 8
+OCCUPIED = 15  # Above level 0, the nearness of a cell that holds a frozen site.
 NEARNESS_SHIFT = 28
 TOP_CELL = np.uint32(15 << NEARNESS_SHIFT)
-TILE_WORDS = TILE_SIDE**2 // CELLS_PER_WORD
-SHEET_WORDS = SHEET_SIDE**2 * TILE_WORDS
-PAGE_WORDS = PAGE_SIDE**2
-SHEET_CELLS = SHEET_SIDE * TILE_SIDE
-PAGE_CELLS = PAGE_SIDE * SHEET_CELLS
-CENTRE_CELL = (PAGE_CELLS + SHEET_CELLS + TILE_SIDE) // 2  # Away from every edge, so a small cluster allocates little.
-# A pointer is an address less one. Its low four bits are then never zero, and null leads into these zeros.
-RESERVED_WORDS = PAGE_WORDS + SHEET_WORDS
-# Pages between the levels' parts of the root. No walker looks 3 pages past the cluster, so none checks bounds.
-BAND_MARGIN = 8
-MAX_WORDS = 2**31 - SHEET_WORDS  # Addresses are int32.
 
 Int = Int32[Array, ""]
+Place = tuple[Array, ...]  # A scalar for each coordinate, since vmapped lanes then make whole vectors.
 
 
 class Field(NamedTuple):
     pool: UInt32[Array, " words"]
     used: Int  # Words allocated.
     root_radius: Int  # In pages, on level 0.
+    grid: Grid
 
 
 class Reading(NamedTuple):
@@ -61,40 +48,22 @@ class Route(NamedTuple):
     tile: Int  # The tile's address, which is among the reserved zeros if the sheet is null.
 
 
-def root_shape(root_radius: Any) -> tuple[Any, Any]:
-    """Rows and columns. Each level has a band of rows a quarter as high as the one before, plus a margin."""
-    return 3 * root_radius + levels.LEVELS * BAND_MARGIN, 2 * root_radius + BAND_MARGIN
+def cell_of(grid: Grid, level: Int, site: Place) -> Place:
+    return tuple((coordinate >> grid.cell_bits(level)) + grid.centre_cell for coordinate in site)
 
 
-def root_place(root_radius: Any, level: Any) -> tuple[Any, Any]:
-    """The row and column of the page at a level's centre. Like `root_shape`, it works on the host too."""
-    row = 3 * root_radius - (2 * root_radius >> 2 * level) + level * BAND_MARGIN
-    return row + BAND_MARGIN // 2, root_radius + BAND_MARGIN // 2
-
-
-def root_words(root_radius: Any) -> Any:
-    rows, columns = root_shape(root_radius)
-    return rows * columns
-
-
-def covered_extent(root_radius: Any) -> Any:
-    """How far from the centre, in x or y, a site can freeze."""
-    return root_radius * PAGE_CELLS
-
-
-def cell_of(level: Int, coordinate: Int) -> Int:
-    return (coordinate >> 2 * level) + CENTRE_CELL
-
-
-def route(field: Field, level: Int, tile_x: Int, tile_y: Int) -> Route:
-    centre_row, centre_column = root_place(field.root_radius, level)
-    sheet_x, sheet_y = tile_x >> SHEET_BITS, tile_y >> SHEET_BITS
-    row, column = centre_row + (sheet_y >> PAGE_BITS), centre_column + (sheet_x >> PAGE_BITS)
-    page_slot = once(len(field.pool) - 1 - (row * root_shape(field.root_radius)[1] + column))
+def route(field: Field, level: Int, tile: Sequence[Int]) -> Route:
+    grid = field.grid
+    sheet_at = [coordinate >> grid.sheet_bits for coordinate in tile]
+    centre, shape = grid.root_place(field.root_radius, level), grid.root_shape(field.root_radius)
+    index = jnp.int32(0)
+    for middle, length, coordinate in zip(centre, shape, reversed(sheet_at), strict=True):
+        index = index * length + middle + (coordinate >> grid.page_bits)
+    page_slot = once(len(field.pool) - 1 - index)
     page = jnp.int32(take(field.pool, page_slot))
-    sheet_slot = page + 1 + _place(sheet_x, sheet_y, PAGE_BITS)
+    sheet_slot = page + 1 + _number(sheet_at, grid.page_bits)
     sheet = jnp.int32(take(field.pool, sheet_slot))
-    return Route(page_slot, page, sheet_slot, sheet, sheet + 1 + _place(tile_x, tile_y, SHEET_BITS) * TILE_WORDS)
+    return Route(page_slot, page, sheet_slot, sheet, sheet + 1 + _number(tile, grid.sheet_bits) * grid.tile_words)
 
 
 def null_slot(way: Route) -> Int:
@@ -102,19 +71,19 @@ def null_slot(way: Route) -> Int:
     return jnp.where(way.page == 0, way.page_slot, way.sheet_slot)
 
 
-def locate(field: Field, level: Int, x: Int, y: Int) -> tuple[Route, Int]:
+def locate(field: Field, level: Int, site: Place) -> tuple[Route, Int]:
     """The route to the tile that holds a site, and the number of its cell in that tile."""
-    cell_x, cell_y = cell_of(level, x), cell_of(level, y)
-    return route(field, level, cell_x >> TILE_BITS, cell_y >> TILE_BITS), _place(cell_x, cell_y, TILE_BITS)
+    cell, tile_bits = cell_of(field.grid, level, site), field.grid.tile_bits
+    return route(field, level, [coordinate >> tile_bits for coordinate in cell]), _number(cell, tile_bits)
 
 
-def look(field: Field, level: Int, x: Int, y: Int) -> tuple[Int, Reading]:
-    """The clearance of the cell that holds a site. In empty space the reading is of the null pointer."""
-    way, cell = locate(field, level, x, y)
+def look(field: Field, level: Int, site: Place) -> tuple[Int, Reading]:
+    """The nearness of the cell that holds a site. In empty space the reading is of the null pointer."""
+    way, cell = locate(field, level, site)
     address, shift = way.tile + (cell >> 3), jnp.uint32(~cell & 7) << 2
     seen = once(take(field.pool, address) << shift & TOP_CELL | shift)
     null = Reading(null_slot(way), jnp.uint32(NEARNESS_SHIFT))
-    return levels.cap(level) - jnp.int32(seen >> NEARNESS_SHIFT), choose(way.sheet == 0, null, Reading(address, seen))
+    return jnp.int32(seen >> NEARNESS_SHIFT), choose(way.sheet == 0, null, Reading(address, seen))
 
 
 def spoil(reading: Reading, condition: Bool[Array, ""]) -> Reading:
@@ -128,6 +97,9 @@ def still_holds(field: Field, readings: Reading) -> Bool[Array, ""]:
     return jnp.bitwise_or.reduce(differences) & TOP_CELL == 0
 
 
-def _place(x: Int, y: Int, side_bits: int) -> Int:
-    """The number, by y and then x, of a position within its square of side 2**side_bits."""
-    return (y & (1 << side_bits) - 1) << side_bits | x & (1 << side_bits) - 1
+def _number(place: Sequence[Int], side_bits: int) -> Int:
+    """The number of a position within its cube of side 2**side_bits."""
+    number = place[-1] & (1 << side_bits) - 1
+    for coordinate in place[-2::-1]:
+        number = number << side_bits | coordinate & (1 << side_bits) - 1
+    return number

@@ -9,27 +9,30 @@ from jax import Array, lax
 from jaxtyping import Bool, Int32, UInt32
 
 from jaxdla.engine.field import Int, Reading
+from jaxdla.engine.space import Bits
 from jaxdla.engine.state import Setup, State
-from jaxdla.engine.stream import Words, draw, join_words, short_draw, walker_key
+from jaxdla.engine.stream import Words, join_words, walker_key
 from jaxdla.engine.walker import (
     FAR,
     STUCK,
+    Outing,
     Walker,
     come_back,
     come_in,
+    far_step,
     go_out,
     has_ended,
+    is_away,
     launch_step,
-    line_step,
+    near_step,
     new_walker,
-    square_step,
 )
-from jaxdla.engine.xla import once, put_row, put_window, repeat, row, take
+from jaxdla.engine.xla import choose, once, put_row, put_window, repeat, row, take
 
-LANES = 32  # Walkers in each vmapped launch and square step: two 512-bit vectors, and one bit each of a mask.
-LINE_LANES = 4  # Walkers in each vmapped line step. Only two or three are far at a time.
-LEG_STEPS = 8  # Square steps between chances to refill a lane.
-LOGGED_STEPS = 128  # The log's room for each walker of the population; the commit finishes what does not fit.
+LANES = 32  # Walkers in each vmapped launch and near step: two 512-bit vectors, and one bit each of a mask.
+FAR_LANES = 4  # Walkers in each vmapped far step. Only two or three are far at a time.
+LEG_STEPS = 8  # Near steps between chances to refill a lane.
+LOGGED_WALKS = 2  # The log's room for each walker, in typical walks; the commit finishes what does not fit.
 STRAGGLERS = 3  # So few lanes are cheaper to finish one by one.
 
 Mask = UInt32[Array, ""]
@@ -54,7 +57,7 @@ class Lanes(NamedTuple):
 
 def empty_log(setup: Setup, max_population: int) -> Log:
     size = -(-max_population // LANES) * LANES
-    legs = (size + LANES) * LOGGED_STEPS // (LANES * LEG_STEPS)
+    legs = (size + LANES) * LOGGED_WALKS * setup.space.estimates.steps // (LANES * LEG_STEPS)
     addresses = jnp.zeros((legs * LEG_STEPS, LANES), jnp.int32)
     keys, launches = _idle_lanes(setup, size)
     ends = _idle_lanes(setup, legs * LANES).walkers
@@ -64,15 +67,16 @@ def empty_log(setup: Setup, max_population: int) -> Log:
 
 def launch_population(setup: Setup, state: State, population: Int, log: Log) -> Log:
     """Starts a round's log with the launch of the next `population` walkers."""
+    space = setup.space
 
-    def launch_one(radial: Array, angular: Array) -> Walker:
-        return come_in(state.reach, new_walker(setup), launch_step(setup, state.reach, jnp.int32(0), radial, angular))
+    def launch_one(*bits: Bits) -> Walker:
+        return come_in(space, state.reach, new_walker(setup), launch_step(setup, state.reach, jnp.int32(0), *bits))
 
     def launch_group(group: Int, log: Log) -> Log:
         first = group * LANES
         numbers = join_words(state.arrivals) + jnp.uint64(first + jnp.arange(LANES, dtype=jnp.int32))
         keys = once(walker_key(setup.key, numbers))
-        walkers = jax.vmap(launch_one)(*once((draw(keys, 0), draw(keys, 1))))
+        walkers = jax.vmap(launch_one)(*once([space.draw(keys, k) for k in range(space.launch_draws)]))
         keys, launches = jax.tree.map(lambda a, v: put_window(a, first, v), (log.keys, log.launches), (keys, walkers))
         return log._replace(keys=keys, launches=launches)
 
@@ -86,11 +90,11 @@ def speculate(setup: Setup, state: State, population: Int, log: Log) -> Log:
     def worthwhile(carry: tuple[Lanes, Mask, Log]) -> Bool[Array, ""]:
         _, idle, log = carry
         busy = lax.population_count(~idle)
-        return ((log.started < population) | (busy > STRAGGLERS)) & (log.legs < len(log.ends.x) // LANES)
+        return ((log.started < population) | (busy > STRAGGLERS)) & (log.legs < len(log.ends.status) // LANES)
 
     def leg(carry: tuple[Lanes, Mask, Log]) -> tuple[Lanes, Mask, Log]:
         lanes, log = _refill(population, *carry)
-        lanes, log = _walk_to_squares(setup, state, _walk_to_lines(setup, state, lanes), log)
+        lanes, log = _walk_near(setup, state, _walk_far(setup, state, lanes), log)
         return lanes, _mask(has_ended(lanes.walkers)), log
 
     return lax.while_loop(worthwhile, leg, (_idle_lanes(setup, LANES), ~jnp.uint32(0), log))[2]
@@ -113,32 +117,36 @@ def _refill(population: Int, lanes: Lanes, idle: Mask, log: Log) -> tuple[Lanes,
     return lax.while_loop(lambda c: (c[0] != 0) & (c[2].started < population), start_next, (idle, lanes, log))[1:]
 
 
-def _walk_to_lines(setup: Setup, state: State, lanes: Lanes) -> Lanes:
-    """Brings back every far walker. One step does for about half; the rest may need hundreds, so they go on alone."""
-    step_all = jax.vmap(functools.partial(line_step, setup, state.reach))
+def _walk_far(setup: Setup, state: State, lanes: Lanes) -> Lanes:
+    """Brings back all who are away. One step does for about half; the rest may need hundreds, so they go on alone."""
+
+    @jax.vmap
+    def step_all(outing: Outing, bits: Bits) -> Outing:
+        return choose(outing.status == FAR, far_step(setup, state.reach, outing, bits), outing)
 
     def next_group(carry: tuple[Mask, Walker]) -> tuple[Mask, Walker]:
         far, walkers = carry
         masks = [far]
-        for _ in range(LINE_LANES):
+        for _ in range(FAR_LANES):
             masks.append(_other_lanes(masks[-1]))
         chosen = once(_first_lane(jnp.stack(masks[:-1])) % LANES)
         keys, group = once(row(Lanes(lanes.keys, walkers), chosen))
-        outings = step_all(go_out(group), once(draw(keys, group.draws)))
+        outings = step_all(go_out(group), once(setup.space.draw(keys, group.draws)))
 
         def bring_back(k: Int, walkers: Walker) -> Walker:
             outing = come_back(setup, state.reach, row(keys, k), row(outings, k))
-            return put_row(walkers, take(chosen, k), come_in(state.reach, row(group, k), outing))
+            return put_row(walkers, take(chosen, k), come_in(setup.space, state.reach, row(group, k), outing))
 
         return masks[-1], repeat(jnp.int32(lax.population_count(far ^ masks[-1])), bring_back, walkers)
 
-    far = _mask(lanes.walkers.status == FAR)
+    far = _mask(is_away(lanes.walkers))
     return lanes._replace(walkers=lax.while_loop(lambda c: c[0] != 0, next_group, (far, lanes.walkers))[1])
 
 
-def _walk_to_squares(setup: Setup, state: State, lanes: Lanes, log: Log) -> tuple[Lanes, Log]:
-    step_all = jax.vmap(functools.partial(square_step, setup, state))
-    bits = jax.vmap(lambda k: short_draw(lanes.keys, lanes.walkers.draws + k))(jnp.arange(LEG_STEPS, dtype=jnp.int32))
+def _walk_near(setup: Setup, state: State, lanes: Lanes, log: Log) -> tuple[Lanes, Log]:
+    step_all = jax.vmap(functools.partial(near_step, setup, state))
+    steps = jnp.arange(LEG_STEPS, dtype=jnp.int32)
+    bits = jax.vmap(lambda k: setup.space.short_draw(lanes.keys, lanes.walkers.draws + k))(steps)
 
     def step(k: Int, carry: tuple[tuple, Reading]) -> tuple[tuple, Reading]:
         walkers, seen = step_all(_unpack(carry[0]), row(bits, k))
@@ -153,12 +161,12 @@ def _walk_to_squares(setup: Setup, state: State, lanes: Lanes, log: Log) -> tupl
 
 def _pack(walker: Walker) -> tuple:
     """Puts the small fields in one word, since each array of a loop's carry is a pass of its own."""
-    return walker.x, walker.y, walker.draws << 8 | walker.status << 4 | walker.level, walker.previous
+    return walker.place, walker.draws << 8 | walker.status << 4 | walker.level, walker.previous
 
 
 def _unpack(packed: tuple) -> Walker:
-    x, y, small, previous = packed
-    return Walker(x, y, level=small & 15, status=small >> 4 & 15, draws=small >> 8, previous=previous)
+    place, small, previous = packed
+    return Walker(place, level=small & 15, status=small >> 4 & 15, draws=small >> 8, previous=previous)
 
 
 def _idle_lanes(setup: Setup, count: int) -> Lanes:

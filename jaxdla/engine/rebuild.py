@@ -3,22 +3,27 @@
 from jax import Array, lax
 from jaxtyping import Int32
 
-from jaxdla.engine.field import Int
+from jaxdla.engine.field import Field, Int
 from jaxdla.engine.marking import add_hits
 from jaxdla.engine.state import Physics, State, add_site, field_has_room
 from jaxdla.engine.xla import repeat, take
 
 
-def add_sites(physics: Physics, state: State, sites: Int32[Array, "rows 2"], count: Int) -> State:
+def add_sites(physics: Physics, state: State, sites: Int32[Array, "rows dimension"], count: Int) -> State:
     """Freezes the first `count` sites, which the root must cover. It stops short if the pool runs out."""
     first = state.mass
 
     def add_next(state: State) -> State:
-        return add_site(physics, state, *take(sites, state.mass - first))
+        return add_site(physics, state, tuple(take(sites, state.mass - first)))
 
     return lax.while_loop(lambda state: (state.mass - first < count) & field_has_room(state), add_next, state)
 
 
-def add_hit_counts(state: State, counts: Int32[Array, "rows 3"], count: Int) -> State:
-    """Restores the first `count` rows of x, y and hits."""
-    return state._replace(field=repeat(count, lambda k, field: add_hits(field, *take(counts, k))[0], state.field))
+def add_hit_counts(state: State, counts: Int32[Array, "rows dimension+1"], count: Int) -> State:
+    """Restores the first `count` rows of a site and its hits."""
+
+    def add_row(index: Int, field: Field) -> Field:
+        *site, hits = take(counts, index)
+        return add_hits(field, tuple(site), hits)[0]
+
+    return state._replace(field=repeat(count, add_row, state.field))

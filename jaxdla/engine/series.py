@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int32, UInt32
 
-from jaxdla.engine.field import Int, root_words
+from jaxdla.engine.field import Int
 from jaxdla.engine.population import Log
 from jaxdla.engine.rounds import advance
-from jaxdla.engine.state import Goal, Setup, State
+from jaxdla.engine.state import Limits, Setup, State
 from jaxdla.engine.stream import Words
 from jaxdla.engine.xla import put_row, put_window, repeat, take, window
 
@@ -16,9 +16,9 @@ ALL_WALKERS = 2**31 - 1
 
 
 def grow_series(
-    setup: Setup, start: State, goal: Goal, keys: UInt32[Array, "keys 2"], count: Int, population: Int, log: Log
-) -> tuple[Int32[Array, "rows 4"], UInt32[Array, "keys 2"], Int]:
-    """Grows `start` to the goal's mass with each of the first `count` keys.
+    setup: Setup, start: State, limits: Limits, keys: UInt32[Array, "keys 2"], count: Int, population: Int, log: Log
+) -> tuple[Int32[Array, "rows dimension+2"], UInt32[Array, "keys 2"], Int]:
+    """Grows `start` to the limits' mass with each of the first `count` keys.
 
     Returns the new sites of all the clusters in a row, each one's arrivals, and how many are complete: it stops at the
     first that runs out of room.
@@ -30,8 +30,8 @@ def grow_series(
             field=start.field._replace(pool=_restore(last, start)), frozen=last.frozen, listed=last.listed
         )
         member = setup._replace(key=Words(*take(keys, index)))
-        state, _, log = advance(member, state, goal, jnp.int32(ALL_WALKERS), population, log)
-        complete = state.mass == goal.mass
+        state, _, log = advance(member, state, limits, jnp.int32(ALL_WALKERS), population, log)
+        complete = state.mass == limits.mass
         return index + jnp.int32(complete), state, put_row(arrivals, index, jnp.stack(state.arrivals)), log, complete
 
     carry = (jnp.int32(0), start, jnp.zeros_like(keys), log, jnp.bool_(True))
@@ -42,7 +42,9 @@ def grow_series(
 def _restore(last: State, start: State) -> UInt32[Array, " words"]:
     """Copies back the words that growth can have changed: those allocated, and the root."""
     block = 1 << RESET_BITS
-    allocated, root = ((words >> RESET_BITS) + 1 for words in (last.field.used, root_words(start.field.root_radius)))
+    allocated, root = (
+        (words >> RESET_BITS) + 1 for words in (last.field.used, start.field.grid.root_words(start.field.root_radius))
+    )
 
     def copy(k: Int, pool: Array) -> Array:
         first = jnp.where(k < allocated, k * block, len(pool) - (k - allocated + 1) * block)

@@ -1,46 +1,46 @@
-"""What the compiled code carries: the fixed `Setup`, the growing `State`, and the `Goal` at which it stops."""
+"""What the compiled code carries: the fixed `Setup`, the growing `State`, and the `Limits` at which it stops."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Bool, Int32, UInt32, UInt64
+from jax import Array, lax
+from jaxtyping import Bool, Int32, UInt32
 
-from jaxdla.engine import moves
-from jaxdla.engine.field import RESERVED_WORDS, Field, Int, covered_extent, root_words
-from jaxdla.engine.marking import MAX_WORDS_PER_SITE, Stamps, make_stamps, mark
-from jaxdla.engine.stream import Words
+from jaxdla.engine.field import Field, Int, Place
+from jaxdla.engine.grid import Grid
+from jaxdla.engine.marking import Stamps, make_stamps, mark
+from jaxdla.engine.space import Space
+from jaxdla.engine.stream import CHANCE_BITS, Words, host_words
 from jaxdla.engine.xla import put_row
+from jaxdla.model.geometry import Rule
 from jaxdla.model.settings import Model
-from jaxdla.tables.layout import ALIAS_BITS, ALIAS_MASK, STICKING_BITS
-from jaxdla.tables.load import load_tables
+
+FIRST_REACH = 8
+REACH_GROWTH_BITS = 5  # The reach grows by 1/32 at a time: each change cuts a round short.
 
 
 class Physics(NamedTuple):
     """A model as arrays. A feature that is None is left out of the compiled code."""
 
+    space: Space
     stamps: Stamps
-    sticky_box: Int32[Array, "4"]  # How far the rule marks east, west, north and south of a frozen site.
-    sticking: Words | None  # The chance, in units of 2**-STICKING_BITS.
+    sticky_box: Int32[Array, "2 dimension"]  # How far the rule marks beyond a frozen site, and before it.
+    sticking: Words | None  # The chance, in units of 2**-CHANCE_BITS.
     hits: Int | None
-
-
-class Samplers(NamedTuple):
-    """The shipped tables, and the short form of the squares that speculation uses."""
-
-    squares: UInt64[Array, " n"]
-    curves: moves.Curves
-    short_squares: UInt32[Array, " n"]
 
 
 class Setup(NamedTuple):
     """What stays the same while a cluster grows."""
 
     key: Words
-    tables: Samplers
+    tables: Any
     physics: Physics
+
+    @property
+    def space(self) -> Space:
+        return self.physics.space
 
 
 class State(NamedTuple):
@@ -48,83 +48,92 @@ class State(NamedTuple):
 
     field: Field
     reach: Int
-    extent: Int  # The farthest marked site from the centre, in x or y.
+    extent: Int  # The farthest marked site from the centre, along any coordinate.
     mass: Int
     arrivals: Words  # Walkers that have ended, and so the number of the next.
-    frozen: Int32[Array, "rows 4"]  # Sites in order of arrival: x, y, and the two words of the walker's number.
+    frozen: Int32[Array, "rows dimension+2"]  # Sites in order of arrival, and the two words of the walker's number.
     listed: Int  # Rows of `frozen` in use. The host may take them and start again from row 0.
 
 
-class Goal(NamedTuple):
+class Limits(NamedTuple):
     """Growth stops at the first of these."""
 
     mass: Int
     extent: Int
 
 
-@functools.cache
-def load_samplers() -> Samplers:
-    squares, curves = load_tables()
-    short_squares = (squares >> 32 + ALIAS_BITS << ALIAS_BITS | squares & ALIAS_MASK).astype(np.uint32)
-    return Samplers(squares, curves, short_squares)  # type: ignore[arg-type]
+def make_physics(space: Space, model: Model) -> Physics:
+    marked = np.array([(0,) * space.grid.dimension, *model.rule], np.int32)
+    arrays: Any = _stamps(space, model.rule), np.array([marked.max(axis=0), -marked.min(axis=0)])
+    sticking = Words(*host_words(round(model.sticking * 2**CHANCE_BITS))) if model.sticking < 1 else None
+    return Physics(space, *arrays, sticking, np.int32(model.hits) if model.hits > 1 else None)  # type: ignore[call-arg]
 
 
-def make_physics(model: Model) -> Physics:
-    marked = np.array([(0, 0), *model.rule], np.int32)
-    sticky_box = np.array([marked.max(axis=0), -marked.min(axis=0)]).T.ravel()
-    threshold = Words(*np.array(divmod(round(model.sticking * 2**STICKING_BITS), 1 << 32), np.uint32))
-    return Physics(
-        make_stamps(model.rule),  # type: ignore[arg-type]
-        sticky_box,  # type: ignore[arg-type]
-        threshold if model.sticking < 1 else None,
-        np.int32(model.hits) if model.hits > 1 else None,  # type: ignore[arg-type]
-    )
+@functools.lru_cache(maxsize=8)
+def _stamps(space: Space, rule: Rule) -> np.ndarray:
+    return make_stamps(space.grid, functools.partial(space.nearness_at, rule))
 
 
-def empty_state(pool: UInt32[Array, " words"], root_radius: int, rows: int) -> State:
+def empty_state(grid: Grid, pool: UInt32[Array, " words"], root_radius: int, rows: int, arrivals: int) -> State:
     """A state with no site, on a pool of zeros."""
-    field = Field(pool, np.int32(RESERVED_WORDS), np.int32(root_radius))  # type: ignore[arg-type]
-    zero, arrivals = np.int32(0), Words(np.uint32(0), np.uint32(0))
-    return State(field, np.int32(moves.FIRST_REACH), zero, zero, arrivals, np.zeros((rows, 4), np.int32), zero)  # type: ignore[arg-type]
+    used, radius, reach, zero = np.array([grid.reserved_words, root_radius, FIRST_REACH, 0], np.int32)
+    frozen: Any = np.zeros((rows, grid.dimension + 2), np.int32)
+    return State(Field(pool, used, radius, grid), reach, zero, zero, Words(*host_words(arrivals)), frozen, zero)
 
 
-def add_site(physics: Physics, state: State, x: Int, y: Int) -> State:
+def outgrows(space: Space, reach: Int, site: Place) -> Bool[Array, ""]:
+    """Whether a frozen site's sticky neighbours might lie outside the reach."""
+    return space.geometry.squared_length([jnp.int64(coordinate) for coordinate in site]) > jnp.int64(reach - 2) ** 2
+
+
+def next_reach(reach: Int) -> Int:
+    """Enough for any site inside the present reach to freeze."""
+    return reach + 4 + (reach >> REACH_GROWTH_BITS)
+
+
+def widen_reach(space: Space, reach: Int, site: Place) -> Int:
+    """The first reach, from this one on, that holds a frozen site and its sticky neighbours."""
+    return lax.while_loop(lambda reach: outgrows(space, reach, site), next_reach, reach)
+
+
+def add_site(physics: Physics, state: State, site: Place) -> State:
     """Freezes a site, which may be anywhere that the root covers, without listing it."""
-    freezes = jnp.bool_(True)
-    field = mark(state.field, physics.stamps, physics.hits is not None, x, y, freezes)
-    return count_site(physics, state._replace(field=field, reach=moves.widen_reach(state.reach, x, y)), x, y, freezes)
+    freezes, reach = jnp.bool_(True), widen_reach(physics.space, state.reach, site)
+    field = mark(state.field, physics.stamps, physics.hits is not None, site, freezes)
+    return count_site(physics, state._replace(field=field, reach=reach), site, freezes)
 
 
-def freeze(physics: Physics, state: State, x: Int, y: Int, freezes: Bool[Array, ""]) -> State:
+def freeze(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]) -> State:
     """If `freezes`, adds and lists the marked site on which the next walker to arrive has ended."""
-    # The row is written either way: it is beyond those listed unless it is wanted.
-    record = jnp.stack([x, y, jnp.int32(state.arrivals.high), jnp.int32(state.arrivals.low)])
-    return count_site(physics, state, x, y, freezes)._replace(
-        field=mark(state.field, physics.stamps, physics.hits is not None, x, y, freezes),
-        frozen=put_row(state.frozen, state.listed, record),
-        listed=state.listed + jnp.int32(freezes),
-    )
+    field = mark(state.field, physics.stamps, physics.hits is not None, site, freezes)
+    return list_site(count_site(physics, state, site, freezes), site, freezes)._replace(field=field)
 
 
-def count_site(physics: Physics, state: State, x: Int, y: Int, freezes: Bool[Array, ""]) -> State:
+def list_site(state: State, site: Place, wanted: Bool[Array, ""]) -> State:
+    """Lists a site with the number of the next walker to arrive. A row that is not wanted lies beyond those listed."""
+    record = jnp.stack([*site, *map(jnp.int32, state.arrivals)])
+    return state._replace(frozen=put_row(state.frozen, state.listed, record), listed=state.listed + jnp.int32(wanted))
+
+
+def count_site(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]) -> State:
     """If a site inside the reach freezes, brings the mass, extent and reach up to date."""
-    east, west, north, south = physics.sticky_box
-    extent = jnp.maximum(jnp.maximum(x + east, west - x), jnp.maximum(y + north, south - y))
+    beyond, before = physics.sticky_box
+    ends = (jnp.maximum(coordinate + beyond[axis], before[axis] - coordinate) for axis, coordinate in enumerate(site))
     return state._replace(
-        reach=jnp.where(freezes & moves.outgrows(state.reach, x, y), moves.next_reach(state.reach), state.reach),
-        extent=jnp.where(freezes, jnp.maximum(state.extent, extent), state.extent),
+        reach=jnp.where(freezes & outgrows(physics.space, state.reach, site), next_reach(state.reach), state.reach),
+        extent=jnp.where(freezes, functools.reduce(jnp.maximum, ends, state.extent), state.extent),
         mass=state.mass + jnp.int32(freezes),
     )
 
 
 def field_has_room(state: State) -> Bool[Array, ""]:
     """Whether any marked site can freeze without a larger pool or root."""
-    field = state.field
-    free = field.pool.shape[-1] - root_words(field.root_radius) - field.used
-    return (free >= MAX_WORDS_PER_SITE) & (state.extent <= covered_extent(field.root_radius))
+    pool, used, root_radius, grid = state.field
+    free = pool.shape[-1] - grid.root_words(root_radius) - used
+    return (free >= grid.most_words_per_site) & (state.extent <= root_radius * grid.page_side)
 
 
-def can_grow(state: State, goal: Goal) -> Bool[Array, ""]:
-    """Whether the cluster is short of its goal and has room for one more site."""
-    short = (state.mass < goal.mass) & (state.extent < goal.extent)
+def can_grow(state: State, limits: Limits) -> Bool[Array, ""]:
+    """Whether the cluster is short of its limits and has room for one more site."""
+    short = (state.mass < limits.mass) & (state.extent < limits.extent)
     return short & (state.listed < state.frozen.shape[-2]) & field_has_room(state)

@@ -14,11 +14,11 @@ from jaxtyping import UInt32, UInt64
 from jaxdla.errors import InputError
 from jaxdla.model.limits import MAX_SEED
 from jaxdla.model.settings import check_count
-from jaxdla.tables.layout import SYMMETRY_BITS
 
 ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 KEY_PARITY = 0x1BD11BDA
 WALKER_DOMAIN = 1 << 31  # Set in the counter's high word, which is 0 for an ensemble's members.
+CHANCE_BITS = 61  # A draw's highest bits are compared with the chance of sticking.
 
 
 class Words(NamedTuple):
@@ -48,21 +48,30 @@ def join_words(words: Words) -> UInt64[Array, "*shape"]:
     return jnp.uint64(words.high) << 32 | jnp.uint64(words.low)
 
 
+def add_to_words(words: Words, amount: Any) -> Words:
+    return split_words(join_words(words) + jnp.uint64(amount))
+
+
+def host_words(value: int) -> UInt32[np.ndarray, "2"]:
+    """The two words of a Python integer."""
+    return np.array(divmod(value, 1 << 32), np.uint32)
+
+
+def host_numbers(words: Any) -> UInt64[np.ndarray, "*shape"]:
+    """64-bit numbers on the host, from their high and their low words."""
+    high, low = (np.asarray(word).astype(np.uint32).astype(np.uint64) for word in words)
+    return high << np.uint64(32) | low
+
+
 def walker_key(key: Words, number: UInt64[Array, "*shape"]) -> Words:
     """The key of the walker with that number."""
     high, low = split_words(number)
     return threefry(key, Words(high | np.uint32(WALKER_DOMAIN), low))
 
 
-def draw(key: Words, count: Any) -> UInt64[Array, "*shape"]:
-    """A walker's 64 bits for its draw number `count`."""
-    return join_words(threefry(key, Words(jnp.uint32(0), jnp.uint32(count))))
-
-
-def short_draw(key: Words, count: Any) -> UInt32[Array, "*shape"]:
-    """The same draw cut to 32 bits: its high word, ending in the lowest bits that pick a square's symmetry."""
-    high, low = threefry(key, Words(jnp.uint32(0), jnp.uint32(count)))
-    return high ^ ((high ^ low) & ((1 << SYMMETRY_BITS) - 1))
+def draw_words(key: Words, count: Any, part: int = 0) -> Words:
+    """A walker's 64 bits for its draw number `count`. A space that needs more takes further parts."""
+    return threefry(key, Words(jnp.uint32(part), jnp.uint32(count)))
 
 
 def member_keys(words: UInt32[np.ndarray, "2"], indices: Any) -> UInt32[np.ndarray, "n 2"]:
@@ -73,7 +82,13 @@ def member_keys(words: UInt32[np.ndarray, "2"], indices: Any) -> UInt32[np.ndarr
 
 def seed_key(seed: int) -> UInt32[np.ndarray, "2"]:
     """The raw key of a 64-bit seed. `jax.random.key` cuts a seed to 32 bits unless 64-bit mode is on."""
-    return np.array(divmod(check_count("seed", seed, 0, MAX_SEED), 1 << 32), np.uint32)
+    return host_words(check_count("seed", seed, 0, MAX_SEED))
+
+
+def is_key(value: Any) -> bool:
+    """Whether this looks like a typed or a raw key, or like several."""
+    dtype = getattr(value, "dtype", bool)
+    return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) or (dtype == np.uint32 and value.shape[-1:] == (2,))
 
 
 def key_data(key: Any) -> Any:

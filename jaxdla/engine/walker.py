@@ -1,4 +1,4 @@
-"""One walker's life: launched, walked to lines while far, walked to squares while near, until it ends."""
+"""One walker's life: launched, walked by the reach alone while far, and by the field while near, until it ends."""
 
 import functools
 from collections.abc import Callable
@@ -6,15 +6,13 @@ from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Bool, Int64
+from jaxtyping import Bool
 
-from jaxdla.engine import levels, moves
-from jaxdla.engine.field import Int, Reading, look, spoil
-from jaxdla.engine.moves import Bits
+from jaxdla.engine.field import Int, Place, Reading
+from jaxdla.engine.space import Bits, Space
 from jaxdla.engine.state import Setup, State
-from jaxdla.engine.stream import Words, draw, join_words
-from jaxdla.engine.xla import choose, once, take
-from jaxdla.tables.layout import SYMMETRY_BITS
+from jaxdla.engine.stream import Words
+from jaxdla.engine.xla import choose, once, row
 
 # A walker's status. It is LOST until its launch, and again if it strays past the relaunch distance.
 NEAR, FAR, LOST, STUCK, DISCARDED = range(5)
@@ -22,19 +20,17 @@ DRAWS_AT_ONCE = 16  # For a walker on its own: as vectors, these cost about as m
 
 
 class Walker(NamedTuple):
-    x: Int
-    y: Int
+    place: Place
     level: Int
     status: Int
-    draws: Int  # Used so far: two for a launch, one for a line step, one for each look at the field.
-    previous: tuple[Int, Int] | None  # With sticking: the last unfrozen site that it stood on.
+    draws: Int  # Used so far: the launches', and one for each far step and each look at the field.
+    previous: Place | None  # With sticking: the last unfrozen site that it stood on.
 
 
 class Outing(NamedTuple):
     """A walker that may be far away, where coordinates need 64 bits."""
 
-    x: Int64[Array, ""]
-    y: Int64[Array, ""]
+    place: Place
     status: Int
     draws: Int
 
@@ -44,7 +40,8 @@ Mover = TypeVar("Mover", Walker, Outing)
 
 def new_walker(setup: Setup) -> Walker:
     zero = jnp.int32(0)
-    return Walker(zero, zero, zero, jnp.int32(LOST), zero, None if setup.physics.sticking is None else (zero, zero))
+    centre = (zero,) * setup.space.grid.dimension
+    return Walker(centre, zero, jnp.int32(LOST), zero, None if setup.physics.sticking is None else centre)
 
 
 def has_ended(walker: Walker) -> Bool[Array, ""]:
@@ -56,86 +53,69 @@ def is_away(walker: Walker | Outing) -> Bool[Array, ""]:
 
 
 def go_out(walker: Walker) -> Outing:
-    return Outing(jnp.int64(walker.x), jnp.int64(walker.y), walker.status, walker.draws)
+    return Outing(tuple(map(jnp.int64, walker.place)), walker.status, walker.draws)
 
 
-def come_in(reach: Int, walker: Walker, outing: Outing) -> Walker:
-    x, y = jnp.int32(outing.x), jnp.int32(outing.y)
-    return walker._replace(x=x, y=y, level=levels.entry_level(reach), status=outing.status, draws=outing.draws)
+def come_in(space: Space, reach: Int, walker: Walker, outing: Outing) -> Walker:
+    place = tuple(map(jnp.int32, outing.place))
+    return walker._replace(place=place, level=space.entry_level(reach), status=outing.status, draws=outing.draws)
 
 
-def launch_step(setup: Setup, reach: Int, draws: Int, radial: Bits, angular: Bits) -> Outing:
-    x, y = moves.launch(setup.tables.curves, reach, radial, angular)
-    return Outing(jnp.int64(x), jnp.int64(y), jnp.int32(NEAR), draws + 2)
+def draws_ahead(space: Space, key: Words, first: Int, count: int) -> Bits:
+    """That many of a walker's draws, along a leading axis."""
+    return space.draw(key, first + jnp.arange(count, dtype=jnp.int32))
 
 
-def line_step(setup: Setup, reach: Int, outing: Outing, bits: Bits) -> Outing:
-    x, y, lost = moves.walk_to_line(setup.tables.curves, reach, outing.x, outing.y, bits)
-    return Outing(x, y, jnp.where(lost, LOST, jnp.int32(moves.is_far(reach, x, y))), outing.draws + 1)
+def launch_step(setup: Setup, reach: Int, draws: Int, *bits: Bits) -> Outing:
+    place = setup.space.launch(setup.tables, reach, *bits)
+    return Outing(tuple(map(jnp.int64, place)), jnp.int32(NEAR), draws + len(bits))
 
 
-def square_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> tuple[Walker, Reading]:
-    """Looks at the field, then ends or walks to the largest clear square. Only a walker that is NEAR moves.
+def launch_again(setup: Setup, reach: Int, key: Words, draws: Int) -> Outing:
+    """The launch of a walker that has used so many draws."""
+    count = setup.space.launch_draws
+    bits = once(draws_ahead(setup.space, key, draws, count))
+    return launch_step(setup, reach, draws, *(row(bits, k) for k in range(count)))
 
-    With a draw cut short to 32 bits the step is a guess, and its reading never holds if the guess may be wrong.
-    """
-    short, tie = bits.dtype == jnp.uint32, jnp.bool_(False)
-    clearance, reading = look(state.field, walker.level, walker.x, walker.y)
-    half_side = levels.half_side(walker.level, clearance)
-    x, y = walker.x, walker.y
-    touches = (walker.level == 0) & (clearance <= levels.STICKY)
-    ends, previous = touches, None
-    if setup.physics.sticking is not None:
-        chance, fraction = join_words(setup.physics.sticking), bits >> SYMMETRY_BITS
-        if short:
-            chance = setup.physics.sticking.high
-            tie = fraction == chance
-        ends = touches & (clearance == levels.STICKY) & (fraction < chance)
-        half_side += jnp.int32(touches & ~ends)
-        # A step onto a frozen site is taken back and drawn again, which makes the unfrozen neighbours equally likely.
-        x, y = previous = choose(touches & (clearance == levels.FROZEN), walker.previous, (x, y))  # type: ignore[misc]
-    if short:
-        dx, dy, square_tie = moves.guess_square(setup.tables.short_squares, half_side, bits)
-        reading = spoil(reading, tie | square_tie)
-    else:
-        dx, dy = moves.walk_to_square(setup.tables.squares, half_side, bits)
-    x, y = x + dx, y + dy
-    status = jnp.where(ends, DISCARDED - clearance, jnp.int32(moves.is_far(state.reach, x, y)))
-    moved = Walker(x, y, levels.next_level(walker.level, clearance), status, walker.draws + 1, previous)
+
+def far_step(setup: Setup, reach: Int, outing: Outing, bits: Bits) -> Outing:
+    place, status, _ = setup.space.far_step(setup.tables, reach, outing.place, bits)
+    return Outing(place, status, outing.draws + 1)
+
+
+def near_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> tuple[Walker, Reading]:
+    """Only a walker that is NEAR moves."""
+    moved, reading, _ = setup.space.near_step(setup, state, walker, bits)
     return choose(walker.status == NEAR, moved, walker), reading
 
 
 def come_back(setup: Setup, reach: Int, key: Words, outing: Outing) -> Outing:
     """Walks a FAR or LOST walker until it is NEAR."""
-
-    def relaunch(outing: Outing) -> Outing:
-        radial, angular = once(draw(key, outing.draws + jnp.arange(2, dtype=jnp.int32)))
-        return launch_step(setup, reach, outing.draws, radial, angular)
-
-    outing = _step_while(FAR, functools.partial(line_step, setup, reach), key, outing)
-    return lax.while_loop(lambda outing: outing.status == LOST, relaunch, outing)
+    outing = _step_while(FAR, functools.partial(far_step, setup, reach), setup.space, key, outing)
+    return lax.while_loop(
+        lambda now: now.status == LOST, lambda now: launch_again(setup, reach, key, now.draws), outing
+    )
 
 
 def finish(setup: Setup, state: State, key: Words, walker: Walker) -> Walker:
     """Walks one walker, alone, from wherever it is to its end."""
 
     def bring_back(walker: Walker) -> Walker:
-        return come_in(state.reach, walker, come_back(setup, state.reach, key, go_out(walker)))
+        return come_in(setup.space, state.reach, walker, come_back(setup, state.reach, key, go_out(walker)))
 
     def one_visit(walker: Walker) -> Walker:
         walker = lax.while_loop(is_away, bring_back, walker)
-        return _step_while(NEAR, lambda walker, bits: square_step(setup, state, walker, bits)[0], key, walker)
+        return _step_while(NEAR, lambda now, bits: near_step(setup, state, now, bits)[0], setup.space, key, walker)
 
     return lax.while_loop(lambda walker: ~has_ended(walker), one_visit, walker)
 
 
-def _step_while(status: int, step: Callable[[Mover, Bits], Mover], key: Words, mover: Mover) -> Mover:
+def _step_while(status: int, step: Callable[[Mover, Bits], Mover], space: Space, key: Words, mover: Mover) -> Mover:
     def use_draws(mover: Mover) -> Mover:
-        first = mover.draws
-        bits = draw(key, first + jnp.arange(DRAWS_AT_ONCE, dtype=jnp.int32))
+        first, bits = mover.draws, draws_ahead(space, key, mover.draws, DRAWS_AT_ONCE)
         return lax.while_loop(
             lambda mover: (mover.status == status) & (mover.draws - first < DRAWS_AT_ONCE),
-            lambda mover: step(mover, take(bits, mover.draws - first)),
+            lambda mover: step(mover, row(bits, mover.draws - first)),
             mover,
         )
 

@@ -10,8 +10,7 @@ from absl import flags
 from jaxdla.errors import InputError
 from jaxdla.experiments import contestants
 from jaxdla.experiments.contestants import in_new_process, on_cores
-from jaxdla.growing.grower import MAX_POPULATION
-from jaxdla.model.limits import MAX_MASS
+from jaxdla.model.limits import MAX_MASS, MAX_POPULATION
 from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.command_line import run
 from jaxdla.terminal.flag_types import define_count

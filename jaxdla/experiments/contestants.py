@@ -16,11 +16,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import JaxdlaError
-from jaxdla.growing.capacity import EXTENT_EXPONENT, EXTENT_FACTOR
 from jaxdla.growing.grower import Grower
 from jaxdla.model.settings import make_model
 from jaxdla.runs.ensemble import grow_ensemble
 from jaxdla.runs.record import peak_memory
+from jaxdla.spaces.square.space import SQUARE_SPACE
 
 T = TypeVar("T")
 
@@ -55,7 +55,8 @@ def build_baseline(folder: Path) -> Path:
 
 
 def time_baseline(program: Path, seed: int, particles: int | None, lattice_size: int | None) -> Timing:
-    side = lattice_size or 2 * SPARE_EXTENT * EXTENT_FACTOR * (particles or 0) ** EXTENT_EXPONENT
+    estimates = SQUARE_SPACE.estimates
+    side = lattice_size or 2 * SPARE_EXTENT * estimates.extent_factor * (particles or 0) ** estimates.extent_exponent
     arguments = [particles or 10**12, seed, 4, max(10, math.ceil(math.log2(side)))]
     report = _run([str(program), *map(str, arguments)]).stderr
     mass, _, rate, squares, lines = map(float, re.findall(r"\d+\.?\d*", report))

@@ -11,25 +11,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxdla.engine import field as layout
 from jaxdla.engine.field import Field
-from jaxdla.engine.levels import LEVELS
-from jaxdla.engine.marking import COUNT_WORDS, MAX_WORDS_PER_SITE
+from jaxdla.engine.grid import MAX_WORDS, Grid
 from jaxdla.engine.state import State
 from jaxdla.errors import InputError
 from jaxdla.machine import format_bytes, require_memory
-from jaxdla.model.limits import MAX_EXTENT, MAX_MASS
-from jaxdla.model.rules import parse_rule
+from jaxdla.model.limits import MAX_MASS
 from jaxdla.model.settings import Model
+from jaxdla.model.starts import site_keys
+from jaxdla.spaces import SPACES
 
-MIN_WORDS = 1 << 21  # Every pool size is a compilation, and this one serves up to a million particles.
-WORDS_PER_SITE = {parse_rule(4): 1.6}  # Measured, with a margin.
-MOST_WORDS_PER_SITE = 3.0  # For the other rules, whose clusters are sparser.
-# Rule-4 clusters reach about EXTENT_FACTOR * mass**EXTENT_EXPONENT from their centre.
-EXTENT_FACTOR, EXTENT_EXPONENT = 0.6, 0.62
-ROOT_SLACK = 4  # The root is small, and one-sided rules reach much farther.
+MIN_WORDS = 1 << 21  # Every pool size is a compilation, and on the square lattice this one serves a million particles.
+ROOT_SLACK = 4  # In the plane the root is small, and one-sided rules reach much farther.
 START_SLACK = 2  # Stamps spill over into neighbouring sheets.
+MEMORY_SHARE = 0.5  # Of what is at hand, for a batch. Fields may be enlarged, and finished clusters wait to be saved.
 HUGE_PAGE_BYTES = 1 << 21
+FIELD_LIMIT = format_bytes(4 * MAX_WORDS)
 
 
 class Capacity(NamedTuple):
@@ -37,50 +34,59 @@ class Capacity(NamedTuple):
     root_radius: int
 
 
-def start_extent(model: Model) -> int:
-    """A bound on how far the start's marked sites lie from the centre."""
-    return int(max(*(model.start.max(axis=0) - model.centre), *(model.centre - model.start.min(axis=0)))) + 1
-
-
-def plan(model: Model, particles: int | None, extent: int) -> Capacity:
+def plan(model: Model, particles: int | None, extent: int | None = None) -> Capacity:
     """Room for growing to that mass or extent, whichever comes first."""
-    near = start_extent(model)
-    to_edge = (max(extent, near) / EXTENT_FACTOR) ** (1 / EXTENT_EXPONENT) + len(model.start)
-    mass = min(particles or MAX_MASS, to_edge if particles else to_edge / model.hits)
-    far = near + ROOT_SLACK * EXTENT_FACTOR * (max(mass - len(model.start), 0) * model.hits) ** EXTENT_EXPONENT
-    radius = root_radius_for(max(near, min(extent, int(far))))
-    words = max(mass - len(model.start), 0) * WORDS_PER_SITE.get(model.rule, MOST_WORDS_PER_SITE)
-    if model.hits > 1:
-        words *= 1 + COUNT_WORDS / layout.SHEET_WORDS
-    words += START_SLACK * least_start_words(model)
-    return Capacity(_pool_size(words + layout.root_words(radius) + 2 * MAX_WORDS_PER_SITE), radius)
+    space, extent = SPACES[model.geometry], extent or model.geometry.max_extent
+    grid, estimates = space.grid, space.estimates
+    near = int(max(*(model.start.max(axis=0) - model.centre), *(model.centre - model.start.min(axis=0)))) + 1
+    to_edge = (max(extent, near) / estimates.extent_factor) ** (1 / estimates.extent_exponent)
+    grown = min((particles or MAX_MASS) - len(model.start), to_edge if particles else to_edge / model.hits)
+    expected = estimates.extent_factor * (grown * model.hits) ** estimates.extent_exponent
+    radius = root_radius_for(
+        grid, max(near, min(extent, int(near + ROOT_SLACK ** (1 / (grid.dimension - 1)) * expected)))
+    )
+    words = grown * words_per_site(model, usual=model.rule == model.geometry.default_rule)
+    words += START_SLACK * least_start_words(model) + grid.root_words(radius) + 2 * grid.most_words_per_site
+    return Capacity(pool_size(words), radius)
+
+
+def words_per_site(model: Model, usual: bool) -> float:
+    """For a cluster of the `usual` density, or for the sparsest."""
+    space = SPACES[model.geometry]
+    words = space.estimates.words_per_site if usual else space.estimates.most_words_per_site
+    return words * (1 + (model.hits > 1) * space.grid.count_words / space.grid.sheet_words)
 
 
 @functools.lru_cache(maxsize=1)
 def least_start_words(model: Model) -> int:
     """The sheets and pages that hold the start's own sites. A start that is too scattered for any pool is refused."""
-    words, places = 0, model.start - np.array(model.centre, np.int32)
-    for level in range(LEVELS):
-        cells = places + layout.CENTRE_CELL
-        sheets = _distinct(cells // layout.SHEET_CELLS)
-        words += len(sheets) * (layout.SHEET_WORDS + COUNT_WORDS * (level == 0 and model.hits > 1))
-        words += len(_distinct(sheets // layout.PAGE_SIDE)) * layout.PAGE_WORDS
-        places = _distinct(places >> 2)
-    if words > layout.MAX_WORDS:
+    grid = SPACES[model.geometry].grid
+    words, cells, cell_bits = 0, model.start - np.array(model.centre, np.int32), 0
+    for bits in (0, *grid.coarse_cell_bits):
+        cells, cell_bits = _distinct(cells >> bits - cell_bits) if bits else cells, bits
+        sheets = _distinct((cells + grid.centre_cell) // grid.sheet_side)
+        words += len(sheets) * (grid.sheet_words + grid.count_words * (bits == 0 and model.hits > 1))
+        words += len(_distinct(sheets >> grid.page_bits)) * grid.page_words
+    if words > MAX_WORDS:
         raise InputError(
             f"The start's {len(model.start):,} sites are so scattered that they need over {format_bytes(4 * words)}, "
-            f"and the limit for a cluster's field is {format_bytes(4 * layout.MAX_WORDS)}; use fewer or closer sites."
+            f"and the limit for a cluster's field is {FIELD_LIMIT}; use fewer or closer sites."
         )
     return words
 
 
 def _distinct(places: np.ndarray) -> np.ndarray:
-    packed = np.sort(np.ascontiguousarray(places, np.int32).view(np.int64), axis=None)
-    return packed[np.append(True, packed[1:] != packed[:-1])].view(np.int32).reshape(-1, 2)
+    return places[np.unique(site_keys(places), return_index=True)[1]]
 
 
-def root_radius_for(extent: int) -> int:
-    return max(1, math.ceil(min(extent, MAX_EXTENT) / layout.covered_extent(1)))
+def root_radius_for(grid: Grid, extent: int) -> int:
+    return max(1, math.ceil(extent / grid.page_side))
+
+
+def pool_size(words: float, least: int = MIN_WORDS) -> int:
+    """Rounded up to three significant bits, so that similar runs share a compilation."""
+    step = 1 << max(int(words).bit_length() - 3, 0)
+    return min(max(math.ceil(words / step) * step, least), MAX_WORDS)
 
 
 def check_memory(words: int) -> None:
@@ -100,47 +106,42 @@ def zero_pool(words: int, device: jax.Device) -> jax.Array:
     return pool
 
 
-def make_room(state: State, extent: int = 0) -> State:
+def make_room(state: State, max_extent: int, extent: int = 0, least_words: int = 0) -> State:
     """The state, on a larger pool or root if one more site, or one as far out as `extent`, might not fit."""
-    old = state.field
-    used, old_radius, extent = int(old.used), int(old.root_radius), max(extent, int(state.extent))
-    radius = old_radius if extent <= layout.covered_extent(old_radius) else root_radius_for(2 * extent)
-    needed = used + layout.root_words(radius) + MAX_WORDS_PER_SITE
-    if radius == old_radius and needed <= len(old.pool):
-        return state
-    if needed > layout.MAX_WORDS:
+    old, grid = state.field, state.field.grid
+    old_radius, extent = int(old.root_radius), max(extent, int(state.extent))
+    radius = old_radius if extent <= old_radius * grid.page_side else root_radius_for(grid, min(2 * extent, max_extent))
+    needed = int(old.used) + grid.root_words(radius) + grid.most_words_per_site
+    if needed > MAX_WORDS:
         raise InputError(
-            f"The cluster's field has reached its limit of {format_bytes(4 * layout.MAX_WORDS)} at a mass of "
-            f"{int(state.mass):,}; ask for fewer particles, or a less scattered start."
+            f"The cluster's field has reached its limit of {FIELD_LIMIT} at a mass of {int(state.mass):,}; ask for "
+            "fewer particles, or a less scattered start."
         )
-    words = len(old.pool) if needed <= len(old.pool) else _pool_size(1.5 * needed)
+    words = max(least_words, len(old.pool) if needed <= len(old.pool) else pool_size(1.5 * needed))
+    if (words, radius) == (len(old.pool), old_radius):
+        return state
     pool = _move(zero_pool(words, old.pool.device), old.pool, old.used, _widen_root(old, radius))
-    return state._replace(field=Field(pool, old.used, jax.device_put(np.int32(radius), old.pool.device)))
+    return state._replace(field=old._replace(pool=pool, root_radius=jax.device_put(np.int32(radius), pool.device)))
 
 
 def root_of(field: Field, level: int) -> np.ndarray:
-    """A level's page pointers on the host, by y and then x, with the centre's in the middle."""
+    """A level's page pointers on the host, by the last coordinate first, with the centre's in the middle."""
     radius = int(field.root_radius)
-    return _band(np.asarray(field.pool)[::-1][: layout.root_words(radius)], radius, level, radius)
+    return _band(field.grid, np.asarray(field.pool)[::-1][: field.grid.root_words(radius)], radius, level, radius)
 
 
-def _band(root: np.ndarray, root_radius: int, level: int, covered_radius: int) -> np.ndarray:
+def _band(grid: Grid, root: np.ndarray, root_radius: int, level: int, covered_radius: int) -> np.ndarray:
     """A view of the part of a level's band that a root of `covered_radius` can have filled."""
-    (row, column), half = layout.root_place(root_radius, level), (covered_radius >> 2 * level) + 1
-    return root.reshape(layout.root_shape(root_radius))[row - half : row + half + 1, column - half : column + half + 1]
+    half = (covered_radius >> level) + 1
+    around = tuple(slice(middle - half, middle + half + 1) for middle in grid.root_place(root_radius, level))
+    return root.reshape(grid.root_shape(root_radius))[around]
 
 
 def _widen_root(field: Field, root_radius: int) -> np.ndarray:
-    root = np.zeros(layout.root_words(root_radius), np.uint32)
-    for level in range(LEVELS):
-        _band(root, root_radius, level, int(field.root_radius))[:] = root_of(field, level)
+    root = np.zeros(field.grid.root_words(root_radius), np.uint32)
+    for level in range(field.grid.levels):
+        _band(field.grid, root, root_radius, level, int(field.root_radius))[:] = root_of(field, level)
     return root[::-1]
-
-
-def _pool_size(words: float) -> int:
-    """Rounded up to three significant bits, so that similar runs share a compilation."""
-    step = 1 << max(int(words).bit_length() - 3, 0)
-    return min(max(math.ceil(words / step) * step, MIN_WORDS), layout.MAX_WORDS)
 
 
 @jax.jit(donate_argnums=0)

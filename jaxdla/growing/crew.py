@@ -6,10 +6,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
 
+from jaxdla.growing.capacity import MEMORY_SHARE
 from jaxdla.growing.compilation import sequential_device
-from jaxdla.growing.lockstep import LockstepWorker
-from jaxdla.growing.serial import SerialWorker
-from jaxdla.growing.task import LOCKSTEP, MEMORY_SHARE, SITE_BYTES, Backlog, Members, Sapling, Task, Worker
+from jaxdla.growing.serial import LockstepWorker, SerialWorker
+from jaxdla.growing.snapshots import Snapshot
+from jaxdla.growing.task import LOCKSTEP, SITE_BYTES, Backlog, Members, Task, Worker
 from jaxdla.machine import available_memory, require_memory, usable_cores
 
 TICK_SECONDS = 0.25
@@ -29,7 +30,7 @@ class Crew:
         """The sites that have frozen on unfinished clusters."""
         return sum(worker.grown for worker in self._workers)
 
-    def saplings(self) -> dict[int, Sapling]:
+    def saplings(self) -> dict[int, Snapshot]:
         """The unfinished clusters that have begun to grow. The crew must be at rest."""
         return self._backlog.saplings | {i: each for worker in self._workers for i, each in worker.saplings().items()}
 

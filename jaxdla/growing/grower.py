@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,19 +14,19 @@ from jaxdla.engine import rounds
 from jaxdla.engine.commit import Info
 from jaxdla.engine.field import Int
 from jaxdla.engine.population import empty_log
-from jaxdla.engine.state import Goal, Samplers, Setup, State, load_samplers, make_physics
-from jaxdla.engine.stream import Words
+from jaxdla.engine.space import Space
+from jaxdla.engine.state import Limits, Setup, State, make_physics
+from jaxdla.engine.stream import Words, host_numbers
 from jaxdla.engine.xla import with_64_bits
-from jaxdla.errors import InputError
-from jaxdla.growing import census
-from jaxdla.growing.capacity import Capacity, check_memory, make_room, plan
+from jaxdla.growing import snapshots
+from jaxdla.growing.capacity import Capacity, make_room
 from jaxdla.growing.compilation import compiled, sequential_device
-from jaxdla.growing.restore import NO_HITS, Stored, build_state
-from jaxdla.model.limits import MAX_EXTENT, MAX_MASS
-from jaxdla.model.settings import Model, check_count, check_particles
+from jaxdla.growing.request import check_request, refuse_at_limit
+from jaxdla.growing.snapshots import Snapshot
+from jaxdla.model.limits import MAX_MASS
+from jaxdla.model.settings import Model
+from jaxdla.spaces import SPACES
 
-MAX_POPULATION = 1 << 16  # Its log takes 100 MB, and nearly all of so many walkers would meet a change.
-MIN_LATTICE_SIZE = 4  # The smallest whose edge is not its centre.
 CALL_SECONDS = 0.25
 ROWS_PER_CALL = 1 << 18
 
@@ -33,57 +34,13 @@ ROWS_PER_CALL = 1 << 18
 class Batch(NamedTuple):
     """Newly frozen sites, in the caller's coordinates, and the number of the walker that froze each."""
 
-    sites: Int32[np.ndarray, "n 2"]
+    sites: Int32[np.ndarray, "n dimension"]
     walkers: UInt64[np.ndarray, " n"]
 
 
-class Request(NamedTuple):
-    """Checked arguments."""
-
-    particles: int | None
-    edge: int | None  # Growth stops once a marked site is this far from the centre.
-    population: int
-    capacity: Capacity
-
-    @property
-    def goal(self) -> Goal:
-        return Goal(np.int32(self.particles or MAX_MASS), np.int32(self.edge or MAX_EXTENT))  # type: ignore[arg-type]
-
-
-def check_request(model: Model, particles: Any = None, lattice_size: Any = None, population: Any = None) -> Request:
-    """Refuses a request that is past the limits or the memory at hand, without allocating anything."""
-    if particles is None and lattice_size is None:
-        raise InputError("Say when growth should stop: give particles, lattice_size, or both.")
-    mass = None if particles is None else check_particles(particles, model)
-    edge = None
-    if lattice_size is not None:
-        edge = check_count("lattice_size", lattice_size, MIN_LATTICE_SIZE, 2 * MAX_EXTENT) // 2 - 1
-    walkers = rounds.AUTOMATIC if population is None else check_count("population", population, 1, MAX_POPULATION)
-    capacity = plan(model, mass, edge or MAX_EXTENT)
-    check_memory(capacity.words)
-    return Request(mass, edge, walkers, capacity)
-
-
-@functools.cache
-@with_64_bits
-def device_tables(device: jax.Device) -> Samplers:
-    return jax.device_put(load_samplers(), device)
-
-
-def make_setup(key: UInt32[np.ndarray, "2"], model: Model, device: jax.Device) -> Setup:
-    words, physics = jax.device_put((Words(*key), make_physics(model)), device)
-    return Setup(words, device_tables(device), physics)
-
-
-def log_size(population: int) -> int:
-    """The population that the log has room for. All the usual ones share a compilation."""
-    return max(rounds.MAX_AUTOMATIC_POPULATION, 1 << (population - 1).bit_length())
-
-
-def join_numbers(words: np.ndarray) -> UInt64[np.ndarray, " n"]:
-    """64-bit numbers from rows of two 32-bit words, the high one first."""
-    high, low = words.astype(np.uint32).astype(np.uint64).T
-    return high << np.uint64(32) | low
+def read_rows(model: Model, rows: np.ndarray) -> Batch:
+    """The batch that these rows of a state's `frozen` list."""
+    return Batch(rows[:, :-2] + np.array(model.centre, np.int32), host_numbers(rows[:, -2:].T))
 
 
 class Grower:
@@ -97,14 +54,17 @@ class Grower:
         particles: int | None = None,
         lattice_size: int | None = None,
         population: int | None = None,
-        stored: Stored | None = None,
+        snapshot: Snapshot | None = None,
         capacity: Capacity | None = None,
         device: jax.Device | None = None,
     ) -> None:
-        self._model, self._device = model, device or sequential_device()
-        self._request = check_request(model, particles, lattice_size, population)
-        self._setup = make_setup(key, model, self._device)
-        self.state = build_state(model, capacity or self._request.capacity, ROWS_PER_CALL, self._device, stored)
+        self.model, self._device, space = model, device or sequential_device(), SPACES[model.geometry]
+        self.request = check_request(model, particles, lattice_size, population)
+        words, physics = jax.device_put((Words(*key), make_physics(space, model)), self._device)
+        self.setup = Setup(words, _device_tables(space, self._device), physics)
+        self.state = snapshots.build_state(
+            model, physics, capacity or self.request.capacity, ROWS_PER_CALL, snapshot or Snapshot(), self.program
+        )
         self._walkers_per_call = 1  # At the lowest sticking even one can take a while.
         self.compile_seconds = 0.0
         self.replayed = self.draws = 0  # Totals of `Info`, since this object was made.
@@ -115,32 +75,31 @@ class Grower:
 
     @property
     def arrivals(self) -> int:
-        return int(self.state.arrivals.high) << 32 | int(self.state.arrivals.low)
+        return int(host_numbers(self.state.arrivals))
 
     @property
     def extent(self) -> int:
-        """The farthest marked site from the centre, in x or y."""
+        """The farthest marked site from the centre, along any coordinate."""
         return int(self.state.extent)
 
     @property
     def population(self) -> int:
         """Walkers a round, as given or as chosen for the present mass."""
-        endless = self._request.goal._replace(mass=jnp.int32(MAX_MASS))
-        return self._request.population or int(rounds.automatic_population(self._setup.physics, self.state, endless))
+        endless = self.request.limits._replace(mass=jnp.int32(MAX_MASS))
+        return self.request.population or int(rounds.automatic_population(self.setup.physics, self.state, endless))
 
     @property
     def finished(self) -> bool:
-        particles, edge = self._request.particles, self._request.edge
+        particles, edge = self.request.particles, self.request.edge
         return (particles is not None and self.mass >= particles) or (edge is not None and self.extent >= edge)
 
     def advance(self, walkers: int | None = None) -> Batch:
         """Lets up to `walkers` arrive: by default, about a quarter of a second's worth."""
-        self._check_limits()
-        self.state = make_room(self.state)
-        request, wanted = self._request, walkers or self._walkers_per_call
-        arguments = (self._setup, self.state, request.goal, np.int32(wanted), np.int32(request.population))
+        self.make_room()
+        request, wanted = self.request, walkers or self._walkers_per_call
+        arguments = (self.setup, self.state, request.limits, np.int32(wanted), np.int32(request.population))
         asked = time.perf_counter()
-        run = compiled(_advance, self._device, arguments, donate=1, max_population=log_size(request.population))
+        run = self.program(_advance, arguments, 1, max_population=request.log_size)
         started = time.perf_counter()
         self.state, info = run(*arguments)
         rate = int(info.arrivals) / (time.perf_counter() - started)
@@ -148,33 +107,35 @@ class Grower:
         self.compile_seconds += started - asked
         self.replayed += int(info.replayed)
         self.draws += int(info.draws)
-        frozen = np.asarray(self.state.frozen)[: int(self.state.listed)]
-        return Batch(frozen[:, :2] + np.array(self._model.centre, np.int32), join_numbers(frozen[:, 2:]))
+        return read_rows(self.model, np.asarray(self.state.frozen)[: int(self.state.listed)])
+
+    def make_room(self, extent: int = 0) -> None:
+        """For one more site, and for one as far out as `extent`. A cluster that is at a stated limit is refused."""
+        if not self.finished:
+            refuse_at_limit(self.model, self.mass, self.extent)
+        self.state = make_room(self.state, self.model.geometry.max_extent, extent)
 
     def marked(self) -> int:
         """The number of frozen and sticky sites."""
-        return census.count_marked(self.state.field)
+        return snapshots.count_marked(self.model, self.state.field)
 
-    def hit_counts(self) -> Int32[np.ndarray, "m 3"]:
-        """x, y and count of each sticky site that has been hit but has not frozen."""
-        if self._model.hits == 1:
-            return NO_HITS
-        return census.hit_counts(self.state.field, self._model.hits) + np.array([*self._model.centre, 0], np.int32)
+    def hit_counts(self) -> Int32[np.ndarray, "m dimension+1"]:
+        """Each sticky site that has been hit but has not frozen, and its count."""
+        return snapshots.hit_counts(self.model, self.state.field)
 
-    def _check_limits(self) -> None:
-        if self.finished:
-            return
-        if self.extent >= MAX_EXTENT:
-            raise InputError(
-                f"The cluster has reached the limit of {MAX_EXTENT:,} sites from its centre at a mass of "
-                f"{self.mass:,}; ask for at most that many particles, or use a narrower start."
-            )
-        if self.mass >= MAX_MASS:
-            raise InputError(f"The cluster has reached the limit of {MAX_MASS:,} sites; use a smaller lattice_size.")
+    def program(self, function: Callable[..., Any], arguments: tuple, donate: int | None, **static: Any) -> Any:
+        """`function`, compiled for this cluster's device and these arguments. It may write over the one at `donate`."""
+        return compiled(function, self._device, arguments, donate, **static)
+
+
+@functools.cache
+@with_64_bits
+def _device_tables(space: Space, device: jax.Device) -> Any:
+    return jax.device_put(space.tables, device)
 
 
 def _advance(
-    setup: Setup, state: State, goal: Goal, walkers: Int, population: Int, *, max_population: int
+    setup: Setup, state: State, limits: Limits, walkers: Int, population: Int, *, max_population: int
 ) -> tuple[State, Info]:
     state = state._replace(listed=state.listed * 0)
-    return rounds.advance(setup, state, goal, walkers, population, empty_log(setup, max_population))[:2]
+    return rounds.advance(setup, state, limits, walkers, population, empty_log(setup, max_population))[:2]

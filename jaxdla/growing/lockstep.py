@@ -1,134 +1,80 @@
-"""The accelerators' worker: batches of clusters in lockstep, sharded over this process's devices."""
+"""Driving the accelerators' engine: a batch of clusters in lockstep, sharded over this process's devices."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import UInt32, UInt64
 
 from jaxdla.engine import lockstep
-from jaxdla.engine.field import MAX_WORDS, Field, root_words
-from jaxdla.engine.marking import MAX_WORDS_PER_SITE
-from jaxdla.engine.state import Setup, State, load_samplers, make_physics
-from jaxdla.engine.stream import Words
+from jaxdla.engine.state import Setup, State, make_physics
+from jaxdla.engine.stream import Words, host_numbers, seed_key
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
-from jaxdla.growing import census
-from jaxdla.growing.capacity import make_room
-from jaxdla.growing.compilation import sequential_device
-from jaxdla.growing.grower import ROWS_PER_CALL, join_numbers
-from jaxdla.growing.restore import NO_HITS, build_state
-from jaxdla.growing.task import MEMORY_SHARE, SITE_BYTES, Backlog, Members, Sapling, Task
+from jaxdla.growing.capacity import MEMORY_SHARE, pool_size, words_per_site
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.request import Request
+from jaxdla.growing.series import blank_sites
+from jaxdla.growing.snapshots import Snapshot, hit_counts
 from jaxdla.machine import available_memory, format_bytes, require_memory
-from jaxdla.model.limits import MAX_EXTENT
+from jaxdla.model.settings import Model
+from jaxdla.spaces import SPACES
 
 AXIS = "clusters"
 CPU_CLUSTERS, ACCELERATOR_CLUSTERS = 64, 8192  # On each device, at most: enough to keep it busy.
-SPARE_WORDS = 1 << 14  # For the pages of a small cluster's coarser levels.
-LEAST_POOL_STEP = 1 << 15
-WORDS_PER_SITE, WORDS_PER_COUNTED_SITE = 3, 15  # Without and with hit counts: running out costs a rebuild.
+SPARE_PAGES = 16  # For a small cluster's coarser levels.
+LEAST_WORDS = 3 << 15
 
 
-class LockstepWorker:
+class Lockstep:
     """If a cluster runs out of room, the whole batch is rebuilt from its sites, as it is after a checkpoint."""
 
     @with_64_bits
-    def __init__(self, task: Task, backlog: Backlog, devices: Sequence[jax.Device]) -> None:
-        self._task, self._backlog, self._mesh = task, backlog, Mesh(np.array(devices), (AXIS,))
-        setup = Setup(Words(*task.key), load_samplers(), make_physics(task.model))
+    def __init__(self, model: Model, request: Request, devices: Sequence[jax.Device]) -> None:
+        self._model, self._request, self._mesh = model, request, Mesh(np.array(devices), (AXIS,))
+        self._particles, space = int(request.limits.mass), SPACES[model.geometry]
+        setup = Setup(Words(*seed_key(0)), space.tables, make_physics(space, model))  # Each member has its own key.
         self._setup = jax.device_put(setup, NamedSharding(self._mesh, PartitionSpec()))
-        self._first_row = len(task.model.start)
         self._bare = self._packed_state(None, 0)
-        self._words = self._pool_words([self._bare])
-        self._batch = self._batch_size()
-        self._indices = range(0)
+        self._words, self._batch = self._pool_words([self._bare]), 1
         self._members: Any = None
-        self._sites, self._mass = task.blank_sites(0), np.zeros(0, np.int64)
-        self.grown = 0
+        self.sites, self.masses = blank_sites(model, 0, self._particles), np.zeros(0, np.int64)
 
-    @with_64_bits
-    def advance(self) -> list[Members] | None:
-        task = self._task
-        if not self._indices and not self._take_batch():
-            return None
-        self._members, *report = program(self._mesh)(self._setup, task.request.goal, self._members)
-        frozen, growing = jax.tree.map(lambda array: np.asarray(array)[..., : len(self._indices)], report)
-        self._list_sites(frozen)
-        short = self._mass < task.particles
-        if (short & ~growing).any():
-            self._load(self.saplings())
-        if short.any():
-            return []
-        finished = Members(self._indices[0], self._sites, self._arrivals())
-        self._indices, self._members, self.grown = range(0), None, 0
-        return [finished]
-
-    def saplings(self) -> dict[int, Sapling]:
-        if self._members is None:
-            return {}
-        model, arrivals = self._task.model, self._arrivals().tolist()
-        hit_counts = [NO_HITS] * len(self._indices)
-        if model.hits > 1:
-            fields, centre = jax.device_get(self._members.state.field), np.array([*model.centre, 0], np.int32)
-            hit_counts = [census.hit_counts(_one_of(fields, k), model.hits) + centre for k in range(len(hit_counts))]
-        return {
-            index: Sapling(self._sites[k, self._first_row : self._mass[k]], arrivals[k], hit_counts[k])
-            for k, index in enumerate(self._indices)
-        }
-
-    def _take_batch(self) -> bool:
-        self._indices = self._backlog.take(self._batch)
-        if self._indices:
-            self._sites = self._task.blank_sites(len(self._indices))
-            self._load(self._backlog.saplings)
-        return bool(self._indices)
-
-    def _arrivals(self) -> np.ndarray:
-        return join_numbers(np.stack(jax.device_get(self._members.state.arrivals), axis=1))[: len(self._indices)]
-
-    def _list_sites(self, frozen: Any) -> None:
-        iteration, cluster = np.nonzero(frozen.happened)
-        counts = np.cumsum(frozen.happened, axis=0)
-        sites = np.stack([frozen.x[iteration, cluster], frozen.y[iteration, cluster]], axis=1)
-        self._sites[cluster, self._mass[cluster] + counts[iteration, cluster] - 1] = sites + self._task.model.centre
-        self._mass += counts[-1]
-        self.grown = int((self._mass - self._first_row).sum())
-
-    def _batch_size(self) -> int:
-        """Clusters for all the devices together: the same for each batch, so that they share a compilation."""
+    def batch_size(self, total: int, most: int | None = None) -> int:
+        """Chooses how many of `total` clusters to load at once. Smaller batches are padded, to share a compilation."""
         devices, field_bytes = self._mesh.devices, 4 * self._words
-        host_bytes = field_bytes + SITE_BYTES * self._task.particles
-        require_memory(devices.size * host_bytes, f"A cluster of {self._task.particles:,} particles on each device")
+        host_bytes = field_bytes + self._model.start[0].nbytes * self._particles
+        require_memory(devices.size * host_bytes, f"A cluster of {self._particles:,} particles on each device")
         device_bytes = (devices[0].memory_stats() or {}).get("bytes_limit", math.inf)
         if field_bytes > MEMORY_SHARE * device_bytes:
             raise InputError(
                 f"Each cluster's field needs about {format_bytes(field_bytes)}, too much for a device with "
                 f"{format_bytes(device_bytes)}; ask for fewer particles, or use the engine threads."
             )
-        fit = min(
-            CPU_CLUSTERS if devices[0].platform == "cpu" else ACCELERATOR_CLUSTERS,
-            MEMORY_SHARE * device_bytes / field_bytes,
-        )
-        by_host = MEMORY_SHARE * available_memory() / (devices.size * host_bytes)
-        most = self._task.batch or devices.size << max(0, int(math.log2(min(fit, by_host))))
-        total = max(1, self._backlog.total)
-        return math.ceil(total / math.ceil(total / most))
+        busy = CPU_CLUSTERS if devices[0].platform == "cpu" else ACCELERATOR_CLUSTERS
+        fit = MEMORY_SHARE * min(device_bytes / field_bytes, available_memory() / (devices.size * host_bytes))
+        most, total = most or devices.size << max(0, int(math.log2(min(busy, fit)))), max(1, total)
+        self._batch = math.ceil(total / math.ceil(total / most))
+        return self._batch
 
-    def _load(self, saplings: dict[int, Sapling]) -> None:
-        """Puts the batch on the devices, with room to grow. Walkers that were on their way begin again."""
-        self._members = None
-        begun = {k: saplings[index] for k, index in enumerate(self._indices) if index in saplings}
+    @with_64_bits
+    def load(self, keys: UInt32[np.ndarray, "n 2"], snapshots: Mapping[int, Snapshot]) -> None:
+        """Puts a batch on the devices, with room to grow. `snapshots` has, by position, those that have begun."""
+        self._members, self._keys, model = None, keys, self._model
+        self.sites = blank_sites(model, len(keys), self._particles)
         # Every root is widened with the first that needs it, or each would cost a rebuild of its own.
-        centre = self._task.model.centre
-        extent = max((int(abs(each.sites - centre).max(initial=0)) + 1 for each in begun.values()), default=0)
-        states = [self._bare] * (self._batch + -self._batch % self._mesh.size)
-        for k, sapling in begun.items():
-            states[k] = self._packed_state(sapling, extent)
-            self._sites[k, self._first_row : states[k].mass] = sapling.sites
-        self._mass = np.array([state.mass for state in states[: len(self._indices)]], np.int64)
+        spans = (abs(np.subtract(each.sites, model.centre)).max(initial=0) for each in snapshots.values())
+        extent, batch = int(max(spans, default=0)) + 1, max(self._batch, len(keys))
+        states = [self._bare] * (batch + -batch % self._mesh.size)
+        for k, snapshot in snapshots.items():
+            states[k] = self._packed_state(snapshot, extent)
+            self.sites[k, len(model.start) : states[k].mass] = snapshot.sites
+        self.masses = np.array([state.mass for state in states[: len(keys)]], np.int64)
         self._words = max(self._words, self._pool_words(states))
 
         require_memory(sum(state.field.pool.nbytes for state in states), "The batch of clusters")
@@ -137,33 +83,55 @@ class LockstepWorker:
             root = field.pool[field.used :]
             pool[: field.used], pool[len(pool) - len(root) :] = field.pool[: field.used], root
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(_with_pool(state, None) for state in states))
-        stacked.mass[len(self._indices) :] = self._task.particles  # Those that only fill up the batch stand still.
-        keys = Words(*np.resize(self._task.keys(self._indices), (len(states), 2)).T)
-        members = lockstep.new_members(self._setup, keys, _with_pool(stacked, None))
+        stacked.mass[len(keys) :] = self._particles  # Those that only fill up the batch stand still.
+        members = lockstep.new_members(self._setup, Words(*np.resize(keys, (len(states), 2)).T), stacked)
         members = members._replace(state=_with_pool(stacked, pools))
         self._members = jax.device_put(members, NamedSharding(self._mesh, PartitionSpec(AXIS)))
 
-    def _packed_state(self, sapling: Sapling | None, extent: int) -> State:
+    @property
+    def finished(self) -> bool:
+        return bool((self.masses == self._particles).all())
+
+    @with_64_bits
+    def advance(self) -> None:
+        """One compiled call, after which `sites` holds each cluster up to its entry in `masses`."""
+        self._members, *report = program(self._mesh)(self._setup, self._request.limits, self._members)
+        frozen, growing = jax.tree.map(lambda array: np.asarray(array)[..., : len(self.masses)], report)
+        iteration, cluster = np.nonzero(frozen.happened)
+        counts = np.cumsum(frozen.happened, axis=0)
+        sites = np.stack(frozen.site, axis=-1)[iteration, cluster] + self._model.centre
+        self.sites[cluster, self.masses[cluster] + counts[iteration, cluster] - 1] = sites
+        self.masses += counts[-1]
+        if ((self.masses < self._particles) & ~growing).any():
+            self.load(self._keys, dict(enumerate(self.snapshots())))
+
+    def arrivals(self) -> UInt64[np.ndarray, " n"]:
+        return host_numbers(self._members.state.arrivals)[: len(self.masses)]
+
+    def snapshots(self) -> list[Snapshot]:
+        """Of the loaded clusters, in order. Walkers that are on their way will begin again."""
+        model, field = self._model, self._bare.field
+        fields = jax.device_get(self._members.state.field) if model.hits > 1 else None
+        found = []
+        for k, (mass, arrivals) in enumerate(zip(self.masses, self.arrivals().tolist(), strict=True)):
+            field = jax.tree.map(operator.itemgetter(k), fields) if fields else field
+            found.append(Snapshot(self.sites[k, len(model.start) : mass], arrivals, hit_counts(model, field)))
+        return found
+
+    def _packed_state(self, snapshot: Snapshot | None, extent: int) -> State:
         """A cluster's state on the host, with no free words in its pool."""
-        task, stored = self._task, sapling.stored() if sapling else None
-        state = build_state(task.model, task.request.capacity, ROWS_PER_CALL, sequential_device(), stored)
-        state = jax.device_get(make_room(state, extent))
+        grower = Grower(seed_key(0), self._model, particles=self._particles, snapshot=snapshot)
+        grower.make_room(extent)
+        state = jax.device_get(grower.state)
+        pool, used, root_radius, grid = state.field
         state = state._replace(frozen=state.frozen[:1].copy())  # The lockstep engine lists no sites there.
-        if state.extent >= MAX_EXTENT and state.mass < task.particles:
-            raise InputError(
-                f"A cluster has reached the limit of {MAX_EXTENT:,} sites from its centre at a mass of "
-                f"{state.mass:,}; ask for at most that many particles, or use a narrower start."
-            )
-        pool, used, root_radius = state.field
-        return _with_pool(state, np.concatenate([pool[:used], pool[-root_words(root_radius) :]]))
+        return _with_pool(state, np.concatenate([pool[:used], pool[-grid.root_words(int(root_radius)) :]]))
 
     def _pool_words(self, states: Sequence[State]) -> int:
-        """Room for the largest of these to finish, rounded up so that similar runs share a compilation."""
-        per_site = WORDS_PER_SITE if self._task.model.hits == 1 else WORDS_PER_COUNTED_SITE
-        words = max(len(state.field.pool) + per_site * (self._task.particles - int(state.mass)) for state in states)
-        words += SPARE_WORDS + MAX_WORDS_PER_SITE
-        step = max(LEAST_POOL_STEP, 1 << words.bit_length() - 3)
-        return min(math.ceil(words / step) * step, MAX_WORDS)
+        """Room for the largest of these to finish, even if it is sparse: running out costs a rebuild."""
+        grid, per_site = self._bare.field.grid, words_per_site(self._model, usual=False)
+        words = max(len(state.field.pool) + per_site * (self._particles - int(state.mass)) for state in states)
+        return pool_size(words + SPARE_PAGES * grid.page_words + grid.most_words_per_site, LEAST_WORDS)
 
 
 def sharded_advance(mesh: Mesh) -> Callable[..., Any]:
@@ -188,7 +156,3 @@ def _as_for_a_gpu(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _with_pool(state: State, pool: Any) -> State:
     return state._replace(field=state.field._replace(pool=pool))
-
-
-def _one_of(fields: Field, k: int) -> Field:
-    return Field(*(leaf[k] for leaf in fields))

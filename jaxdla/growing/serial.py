@@ -5,18 +5,13 @@ import math
 
 import jax
 import numpy as np
-from jax import Array
 
-from jaxdla.engine.field import Int
-from jaxdla.engine.population import empty_log
-from jaxdla.engine.series import grow_series
-from jaxdla.engine.state import Goal, Setup, State
-from jaxdla.growing.compilation import compiled
-from jaxdla.growing.grower import ROWS_PER_CALL, Grower, join_numbers, log_size, make_setup
-from jaxdla.growing.restore import build_state
-from jaxdla.growing.task import Backlog, Members, Sapling, Task
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.lockstep import Lockstep
+from jaxdla.growing.series import Series, blank_sites, clusters_per_call
+from jaxdla.growing.snapshots import Snapshot
+from jaxdla.growing.task import Backlog, Members, Task
 
-KEYS_PER_CALL = 1 << 14
 WALKERS_PER_CALL = 1 << 18  # Well under a second's work, at full sticking.
 
 
@@ -29,7 +24,7 @@ class SerialWorker:
         self._new_sites = task.particles - self._first_row
         self._pending = range(0)
         self._grower: Grower | None = None  # Of the first pending cluster, while it grows alone.
-        self._sites = task.blank_sites(0)
+        self._sites = blank_sites(task.model, 0, task.particles)
         self.grown = 0
         # Until a cluster has shown better, suppose the worst: a needle that takes walkers only at its tip.
         discarded = 1 if task.model.shields_frozen_sites else math.sqrt(task.particles)
@@ -47,34 +42,23 @@ class SerialWorker:
         self._walkers_each = float(members.arrivals.mean())
         return [members]
 
-    def saplings(self) -> dict[int, Sapling]:
+    def saplings(self) -> dict[int, Snapshot]:
         if self._grower is None:
             return {}
         sites = self._sites[0, self._first_row : self._grower.mass]
-        return {self._pending[0]: Sapling(sites, self._grower.arrivals, self._grower.hit_counts())}
+        return {self._pending[0]: Snapshot(sites, self._grower.arrivals, self._grower.hit_counts())}
 
     def _clusters_per_call(self) -> int:
         by_time = int(WALKERS_PER_CALL * self._task.model.sticking / max(1, self._walkers_each))
-        return min(self._share, KEYS_PER_CALL, ROWS_PER_CALL // max(1, self._new_sites), by_time)
+        return min(self._share, clusters_per_call(self._task.model, self._task.particles), by_time)
 
     @functools.cached_property
-    def _start(self) -> tuple[Setup, State]:
-        task, device = self._task, self._device
-        setup = make_setup(task.key, task.model, device)
-        return setup, build_state(task.model, task.request.capacity, ROWS_PER_CALL, device)
+    def _series(self) -> Series:
+        return Series(self._task.model, self._task.request, self._device)
 
     def _grow_series(self, indices: range) -> Members | None:
-        task, request = self._task, self._task.request
-        keys = np.pad(task.keys(indices), ((0, KEYS_PER_CALL - len(indices)), (0, 0)))
-        arguments = (*self._start, request.goal, keys, np.int32(len(indices)), np.int32(request.population))
-        run = compiled(_series, self._device, arguments, donate=None, max_population=log_size(request.population))
-        frozen, arrivals, done = jax.device_get(run(*arguments))
-        if done == 0:  # It ran out of room, which only a cluster that grows alone can be given.
-            return self._grow_alone()
-        sites = task.blank_sites(done)
-        new_sites = frozen[: done * self._new_sites, :2].reshape(done, self._new_sites, 2)
-        sites[:, self._first_row :] = new_sites + np.array(task.model.centre, np.int32)
-        return Members(indices[0], sites, join_numbers(arrivals[:done]))
+        sites, arrivals = self._series.grow(self._task.keys(indices))
+        return Members(indices[0], sites, arrivals) if len(sites) else self._grow_alone()
 
     def _grow_alone(self) -> Members | None:
         grower = self._grower = self._grower or self._begin_alone()
@@ -94,16 +78,35 @@ class SerialWorker:
             task.model,
             particles=task.particles,
             population=task.population,
-            stored=sapling.stored() if sapling else None,
+            snapshot=sapling,
             device=self._device,
         )
-        self._sites = task.blank_sites(1)
+        self._sites = blank_sites(task.model, 1, task.particles)
         if sapling:
             self._sites[0, self._first_row : grower.mass] = sapling.sites
         return grower
 
 
-def _series(
-    setup: Setup, start: State, goal: Goal, keys: Array, count: Int, population: Int, *, max_population: int
-) -> tuple[Array, Array, Int]:
-    return grow_series(setup, start, goal, keys, count, population, empty_log(setup, max_population))
+class LockstepWorker:
+    """One batch after another."""
+
+    def __init__(self, task: Task, backlog: Backlog, devices: list[jax.Device]) -> None:
+        self._task, self._backlog, self._engine = task, backlog, Lockstep(task.model, task.request, devices)
+        self._batch, self._indices, self.grown = self._engine.batch_size(backlog.total, task.batch), range(0), 0
+
+    def advance(self) -> list[Members] | None:
+        engine, begun = self._engine, self._backlog.saplings
+        if not self._indices:
+            if not (indices := self._backlog.take(self._batch)):
+                return None
+            engine.load(self._task.keys(indices), {k: begun[i] for k, i in enumerate(indices) if i in begun})
+            self._indices = indices
+        engine.advance()
+        self.grown = int((engine.masses - len(self._task.model.start)).sum())
+        if not engine.finished:
+            return []
+        first, self._indices, self.grown = self._indices[0], range(0), 0
+        return [Members(first, engine.sites, engine.arrivals())]
+
+    def saplings(self) -> dict[int, Snapshot]:
+        return dict(zip(self._indices, self._engine.snapshots(), strict=True)) if self._indices else {}

@@ -1,27 +1,31 @@
 """The pure layer, in the manner of BlackJAX: `init` makes a state, and a jittable `step` advances it by one round."""
 
 import functools
-from typing import Any, NamedTuple
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Bool, Int32
 
 from jaxdla.engine import rounds
 from jaxdla.engine.population import empty_log
-from jaxdla.engine.state import Goal, Physics, Setup, State, field_has_room, load_samplers, make_physics
-from jaxdla.engine.stream import Words, key_data
+from jaxdla.engine.state import Limits, Physics, Setup, State, field_has_room
+from jaxdla.engine.stream import Words, is_key, key_data, seed_key
 from jaxdla.engine.xla import after_reading, one_kernel, with_64_bits
+from jaxdla.errors import InputError
 from jaxdla.growing.capacity import make_room
-from jaxdla.growing.compilation import sequential_device
-from jaxdla.growing.grower import MAX_POPULATION, check_request
-from jaxdla.growing.restore import build_state
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.request import check_request
 from jaxdla.machine import require_memory
+from jaxdla.model.limits import MAX_POPULATION
 from jaxdla.model.settings import check_count, make_model
 
-ROW_BYTES = 32  # A row of the site list, on the host and on the device.
+Arguments = ParamSpec("Arguments")
 
 
 class GrowthState(NamedTuple):
@@ -29,17 +33,17 @@ class GrowthState(NamedTuple):
 
     cluster: State
     physics: Physics
-    goal: Goal
-    centre: Int32[Array, "2"]
+    goal: Limits
+    centre: Int32[Array, " dimension"]
 
     @property
     def mass(self) -> Int32[Array, ""]:
         return self.cluster.mass
 
     @property
-    def sites(self) -> Int32[Array, "particles 2"]:
+    def sites(self) -> Int32[Array, "particles dimension"]:
         """The first `mass` rows are the frozen sites, in order of arrival; the rest mean nothing yet."""
-        return self.cluster.frozen[:, :2] + self.centre[None]
+        return self.cluster.frozen[..., :-2] + self.centre[..., None, :]
 
 
 class GrowthInfo(NamedTuple):
@@ -52,17 +56,34 @@ class GrowthInfo(NamedTuple):
     out_of_room: Bool[Array, ""]  # Steps do nothing until the state has been through `enlarge`.
 
 
-def init(particles: int, *, rule: Any = 4, start: Any = None, sticking: float = 1.0, hits: int = 1) -> GrowthState:
+def _refusing_keys(function: Callable[Arguments, GrowthState]) -> Callable[Arguments, GrowthState]:
+    """Other libraries' `init` takes a key, and Python's own complaint would not say where ours goes."""
+
+    @functools.wraps(function)
+    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> GrowthState:
+        if any(map(is_key, arguments)) or "key" in keywords:
+            raise InputError("init takes no key; write state = jaxdla.init(particles), then jaxdla.step(key, state).")
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+@_refusing_keys
+def init(
+    particles: int, *, rule: Any = None, start: Any = None, sticking: float = 1.0, hits: int = 1, space: str = "square"
+) -> GrowthState:
     """The start, with room to grow to a mass of `particles`. The arguments are those of `grow`. Call it outside jit."""
-    model = make_model(rule, start, sticking, hits)
+    _refuse_tracing("state = jaxdla.init(particles)", particles, jnp.negative(0))
+    model = make_model(rule, start, sticking, hits, space)
     request = check_request(model, check_count("particles", particles))
-    rows, device = int(request.goal.mass), sequential_device()
-    require_memory(4 * request.capacity.words + ROW_BYTES * rows, f"A state for {rows:,} sites")
-    centre, frozen = np.array(model.centre, np.int32), np.zeros((rows, 4), np.int32)
-    frozen[: len(model.start), :2] = model.start - centre
-    cluster: Any = build_state(model, request.capacity, 1, device)
-    cluster = cluster._replace(frozen=frozen, listed=np.int32(len(model.start)))
-    return jax.device_put(GrowthState(cluster, make_physics(model), request.goal, centre), device)  # type: ignore[arg-type]
+    shape = (int(request.limits.mass), model.geometry.dimension + 2)
+    # The list of sites is made on the host, and copied to the device.
+    require_memory(4 * (request.capacity.words + 2 * shape[0] * shape[1]), f"A state for {shape[0]:,} sites")
+    centre, frozen = np.array(model.centre, np.int32), np.zeros(shape, np.int32)
+    frozen[: len(model.start), :-2] = model.start - centre
+    grower = Grower(seed_key(0), model, particles=request.particles)
+    cluster = grower.state._replace(frozen=frozen, listed=np.int32(len(model.start)))  # type: ignore[arg-type]
+    return jax.device_put(GrowthState(cluster, grower.setup.physics, request.limits, centre), cluster.mass.device)  # type: ignore[arg-type]
 
 
 @with_64_bits
@@ -70,20 +91,55 @@ def step(key: Any, state: GrowthState, population: int = 64) -> tuple[GrowthStat
     """Lets up to `population` walkers arrive. Under jit, `population` is static.
 
     Pass the same key every time: each walker takes its bits from the key and its own number. The sites are then those
-    of `grow(key, ...)`.
+    of `grow(key, ...)`. Under vmap the clusters take their rounds one after another.
     """
+    if isinstance(key, GrowthState):
+        raise InputError("The key comes first; write jaxdla.step(key, state).")
+    _check_state(state)
+    if state.mass.ndim:
+        raise InputError("The state holds several clusters; write jax.vmap(jaxdla.step)(keys, states).")
     return _step(key_data(key), state, check_count("population", population, 1, MAX_POPULATION))
 
 
 def enlarge(state: GrowthState) -> GrowthState:
-    """The same cluster with room to go on, once a step has reported `out_of_room`. Call it outside jit."""
-    return state._replace(cluster=make_room(state.cluster))
+    """The same cluster, or batch, with room to go on once a step has reported `out_of_room`. Call it outside jit."""
+    _check_state(state)
+    _refuse_tracing("state = jaxdla.enlarge(state)", state.mass, jnp.negative(0))
+    roomier = functools.partial(make_room, max_extent=state.physics.space.geometry.max_extent)
+    if not state.mass.ndim:
+        return state._replace(cluster=roomier(state.cluster))
+    batch = state.mass.shape
+    clusters = [roomier(jax.tree.map(operator.itemgetter(index), state.cluster)) for index in np.ndindex(batch)]
+    words = max(len(cluster.field.pool) for cluster in clusters)
+    clusters = [roomier(cluster, least_words=words) for cluster in clusters]
+    return state._replace(cluster=jax.tree.map(lambda *each: jnp.stack(each).reshape(batch + each[0].shape), *clusters))
+
+
+def _check_state(state: Any) -> None:
+    if isinstance(state, GrowthState):
+        return
+    if isinstance(state, tuple) and state and isinstance(state[0], GrowthState):
+        raise InputError("That is the pair that step returns; write state, info = jaxdla.step(key, state).")
+    raise InputError(
+        f"The state must come from jaxdla.init(particles) or jaxdla.step, and not be a {type(state).__name__}."
+    )
+
+
+def _refuse_tracing(call: str, *values: Any) -> None:
+    """Under jit even an operation on a constant gives a tracer."""
+    if any(isinstance(value, jax.core.Tracer) for value in values):
+        raise InputError(f"This allocates, so it cannot run under jit or vmap; write {call} outside, and pass it in.")
 
 
 @jax.jit(static_argnums=2)
 def _step(words: Array, state: GrowthState, population: int) -> tuple[GrowthState, GrowthInfo]:
-    setup = Setup(Words(*words), jax.tree.map(jnp.asarray, load_samplers()), state.physics)
-    cluster, info = one_kernel(functools.partial(_round, population=population))(setup, state.cluster, state.goal)
+    @sequential_vmap  # Vmapping a round would turn its writes into scatters, which one kernel cannot hold.
+    @with_64_bits
+    def one_round(words: Array, physics: Physics, cluster: State, limits: Limits) -> tuple[State, rounds.Info]:
+        setup = Setup(Words(*words), jax.tree.map(jnp.asarray, physics.space.tables), physics)
+        return one_kernel(functools.partial(_round, population=population))(setup, cluster, limits)
+
+    cluster, info = one_round(words, state.physics, state.cluster, state.goal)
     finished = (cluster.mass >= state.goal.mass) | (cluster.extent >= state.goal.extent)
     report = GrowthInfo(
         info.arrivals, cluster.mass - state.mass, info.replayed, finished, ~finished & ~field_has_room(cluster)
@@ -91,6 +147,6 @@ def _step(words: Array, state: GrowthState, population: int) -> tuple[GrowthStat
     return state._replace(cluster=cluster), report
 
 
-def _round(setup: Setup, cluster: State, goal: Goal, *, population: int) -> tuple[State, rounds.Info]:
-    size, log = after_reading((setup, cluster, goal), population), empty_log(setup, population)
-    return rounds.one_round(setup, cluster, goal, size, log, solitary=population == 1)[:2]
+def _round(setup: Setup, cluster: State, limits: Limits, *, population: int) -> tuple[State, rounds.Info]:
+    size, log = after_reading((setup, cluster, limits), population), empty_log(setup, population)
+    return rounds.one_round(setup, cluster, limits, size, log, solitary=population == 1)[:2]

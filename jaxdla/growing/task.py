@@ -12,13 +12,12 @@ from jaxtyping import Int32, UInt32, UInt64
 
 from jaxdla.engine.stream import member_keys
 from jaxdla.errors import InputError
-from jaxdla.growing.grower import Request, check_request
-from jaxdla.growing.restore import NO_HITS, Stored
+from jaxdla.growing.request import Request, check_request
+from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.settings import Model, check_count, check_particles
 
 MAX_CLUSTERS = 2**32  # The fold-in takes one word.
 SITE_BYTES = 8
-MEMORY_SHARE = 0.5  # Of what is at hand. Fields may have to be enlarged, and finished clusters wait to be saved.
 THREADS, LOCKSTEP = ENGINES = ("threads", "lockstep")
 
 
@@ -37,12 +36,6 @@ class Task:
 
     def keys(self, indices: range) -> UInt32[np.ndarray, "n 2"]:
         return member_keys(self.key, np.arange(indices.start, indices.stop))
-
-    def blank_sites(self, count: int) -> Int32[np.ndarray, "count mass 2"]:
-        """Room for the sites of `count` clusters, with the start filled in."""
-        sites = np.empty((count, self.particles, 2), np.int32)
-        sites[:, : len(self.model.start)] = self.model.start
-        return sites
 
 
 def make_task(
@@ -77,21 +70,10 @@ class Members(NamedTuple):
         return range(self.first, self.first + len(self.arrivals))
 
 
-class Sapling(NamedTuple):
-    """A cluster that is partly grown, in the caller's coordinates."""
-
-    sites: Int32[np.ndarray, "n 2"]  # Those after the start.
-    arrivals: int
-    hit_counts: Int32[np.ndarray, "m 3"] = NO_HITS
-
-    def stored(self) -> Stored:
-        return Stored([self.sites], self.arrivals, self.hit_counts)
-
-
 class Backlog:
     """The clusters that no worker has taken yet. Several threads may take from it at once."""
 
-    def __init__(self, ranges: Iterable[range], saplings: dict[int, Sapling] | None = None) -> None:
+    def __init__(self, ranges: Iterable[range], saplings: dict[int, Snapshot] | None = None) -> None:
         self._ranges = collections.deque(filter(None, ranges))
         self._lock = threading.Lock()
         self.total = sum(map(len, self._ranges))
@@ -112,7 +94,7 @@ class Worker(Protocol):
     def advance(self) -> list[Members] | None:
         """Works a little, and returns what it finished; None once there is nothing left for it to do."""
 
-    def saplings(self) -> dict[int, Sapling]:
+    def saplings(self) -> dict[int, Snapshot]:
         """The clusters in hand, by index."""
 
     @property

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Int32, UInt32, UInt64
 
-from jaxdla.engine.identity import STREAM, fingerprint
 from jaxdla.engine.stream import key_words
-from jaxdla.growing.grower import Grower, check_request
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.request import check_request
 from jaxdla.machine import require_memory
 from jaxdla.model.settings import Model, make_model
+from jaxdla.spaces import identity
 
 BYTES_PER_SITE = 24  # The site and its walker's number, and the site again while the pieces are joined.
 
@@ -70,4 +71,4 @@ def grow_model(
         walkers.append(batch.walkers)
     all_walkers = np.concatenate(walkers)
     walkers.clear()
-    return Cluster(np.concatenate(sites), grower.arrivals, all_walkers, STREAM, fingerprint())
+    return Cluster(np.concatenate(sites), grower.arrivals, all_walkers, *identity(model.geometry))

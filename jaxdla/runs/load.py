@@ -9,7 +9,6 @@ from etils import epath
 from jaxdla.analysis.blocks import blocks
 from jaxdla.errors import InputError, StorageError
 from jaxdla.files.writing import as_path, digest
-from jaxdla.growing.restore import NO_HITS
 from jaxdla.runs.ensemble.stored import EnsembleRun
 from jaxdla.runs.folder import SITE_DTYPE
 from jaxdla.runs.record import CLUSTER, RECORD, DamagedRecordError, Record, read_record
@@ -17,6 +16,7 @@ from jaxdla.runs.stored import REPAIR, SITES, StoredRun
 
 WALKERS, HIT_COUNTS = "walkers.npy", "hit_counts.npy"
 WALKER_DTYPE = "<u8"
+NO_HITS = np.zeros((0, 3), np.int32)
 
 
 class Run(StoredRun):

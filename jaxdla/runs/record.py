@@ -14,11 +14,11 @@ import jax
 import psutil
 from etils import epath
 
-from jaxdla.engine.identity import STREAM, fingerprint
 from jaxdla.errors import InputError, StorageError
 from jaxdla.files.writing import whole_file
 from jaxdla.growing.compilation import sequential_device
 from jaxdla.runs.recipe import FILE, POINT, Recipe
+from jaxdla.spaces.square.space import SQUARE_SPACE
 from jaxdla.version import __version__
 
 RECORD = "run.json"
@@ -43,8 +43,8 @@ def new_record(recipe: Recipe, kind: str = CLUSTER, **size: Any) -> Record:
         "program": PROGRAM,
         "format": FORMAT,
         "kind": kind,
-        "stream": STREAM,
-        "fingerprint": fingerprint(),
+        "stream": SQUARE_SPACE.stream,
+        "fingerprint": SQUARE_SPACE.fingerprint,
         "key": recipe.key.tolist(),
         "settings": size | recipe.settings,
         "finished": False,
@@ -116,10 +116,11 @@ def _is_complete(record: Record) -> bool:
 
 def check_stream(record: Record, folder: epath.Path) -> None:
     """Refuses to draw for a run whose draws came from other tables or constants."""
-    if (record["stream"], record["fingerprint"]) != (STREAM, fingerprint()):
+    if (record["stream"], record["fingerprint"]) != (SQUARE_SPACE.stream, SQUARE_SPACE.fingerprint):
         raise StorageError(
             f"the run in {folder} was grown by stream {record['stream']} with fingerprint {record['fingerprint']}, "
-            f"but this jaxdla has stream {STREAM} with fingerprint {fingerprint()}; use the version that grew it."
+            f"but this jaxdla has stream {SQUARE_SPACE.stream} with fingerprint {SQUARE_SPACE.fingerprint}; "
+            "use the version that grew it."
         )
 
 

@@ -9,7 +9,7 @@ from etils import epath
 from jaxdla.analysis.blocks import blocks
 from jaxdla.errors import InputError, StorageError
 from jaxdla.growing.grower import Grower
-from jaxdla.growing.retrace import Path, retrace
+from jaxdla.growing.retrace import Path, Path3D, retrace
 from jaxdla.model.settings import check_count
 from jaxdla.runs.ensemble.replay import member_history, replay_ensemble
 from jaxdla.runs.ensemble.stored import EnsembleRun
@@ -69,7 +69,9 @@ def replay(
     return Replay(True, message, sha256.hexdigest())
 
 
-def replay_particle(run: Run | EnsembleRun | epath.PathLike, particle: Any, *, cluster: int | None = None) -> Path:
+def replay_particle(
+    run: Run | EnsembleRun | epath.PathLike, particle: Any, *, cluster: int | None = None
+) -> Path | Path3D:
     """The walk that froze `run.sites[particle]`, retraced on the cluster as it then stood, without regrowing it.
 
     An ensemble needs the `cluster`, which is regrown that far if its sites or its walkers' numbers are not stored.
@@ -77,7 +79,9 @@ def replay_particle(run: Run | EnsembleRun | epath.PathLike, particle: Any, *, c
     return retraced(run, particle, cluster)[0]
 
 
-def retraced(run: Run | EnsembleRun | epath.PathLike, particle: Any, cluster: int | None) -> tuple[Path, np.ndarray]:
+def retraced(
+    run: Run | EnsembleRun | epath.PathLike, particle: Any, cluster: int | None
+) -> tuple[Path | Path3D, np.ndarray]:
     """The walk, and the sites that stood when it began."""
     run = _opened(run, cluster)
     first, mass = len(run.model.start), run.info["counts"]["mass"]

@@ -6,11 +6,10 @@ import itertools
 import numpy as np
 
 from jaxdla.analysis.blocks import blocks
-from jaxdla.growing.restore import NO_HITS
 from jaxdla.model.settings import Model
 from jaxdla.runs.checkpoints import DamagedCheckpointError
 from jaxdla.runs.history import SEGMENT, STATE, Counts, History, State, segment_name
-from jaxdla.runs.load import Run
+from jaxdla.runs.load import NO_HITS, Run
 from jaxdla.runs.results import damage_to_arrays
 from jaxdla.terminal.progress import say
 

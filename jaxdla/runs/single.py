@@ -7,8 +7,9 @@ from etils import epath
 
 from jaxdla.errors import InputError, StorageError
 from jaxdla.files.writing import is_local, require_disk
-from jaxdla.growing.grower import Grower, check_request
-from jaxdla.growing.restore import Stored
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.request import check_request
+from jaxdla.growing.snapshots import Snapshot
 from jaxdla.runs.checkpoints import DamagedCheckpointError
 from jaxdla.runs.folder import keep_start, locked, stored_run
 from jaxdla.runs.goal import Goal
@@ -159,10 +160,10 @@ class _Work:
     def _rebuild(self, state: State) -> Grower:
         counts, model = state.counts, self.recipe.model
         sites = (rows["sites"] for rows in self.history.rows(state))
-        stored = Stored(sites, counts.arrivals, state.hit_counts) if counts.arrivals else None
+        stored = Snapshot(sites, counts.arrivals, state.hit_counts) if counts.arrivals else None
         with self.costs.timing("setup" if stored is None else "resuming"):
             grower = Grower(
-                self.recipe.key, model, **dataclasses.asdict(self.goal), population=self.population, stored=stored
+                self.recipe.key, model, **dataclasses.asdict(self.goal), population=self.population, snapshot=stored
             )
         self.goal.refuse_if_passed(dataclasses.replace(counts, extent=grower.extent), self.folder, model.discards)
         return grower

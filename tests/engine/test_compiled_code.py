@@ -11,7 +11,6 @@ import pytest
 
 from jaxdla.engine import xla
 from jaxdla.growing import grower
-from jaxdla.growing.compilation import compiled
 from jaxdla.model.settings import make_model
 from tests.engine.helpers import KEY
 
@@ -36,8 +35,8 @@ def copies_in_loops(program):
 @pytest.fixture(scope="module", params=[{}, {"hits": 3}, {"sticking": 0.3}, {"sticking": 0.3, "hits": 3}], ids=str)
 def growth_program(request):
     growing = grower.Grower(KEY, make_model(**request.param), particles=100)
-    arguments = (growing._setup, growing.state, growing._request.goal, np.int32(1), np.int32(0))
-    run = compiled(grower._advance, growing._device, arguments, donate=1, max_population=grower.log_size(1))
+    arguments = (growing.setup, growing.state, growing.request.limits, np.int32(1), np.int32(0))
+    run = growing.program(grower._advance, arguments, 1, max_population=growing.request.log_size)
     return run.__wrapped__.as_text()
 
 

@@ -8,19 +8,18 @@ import pytest
 
 from jaxdla.engine import lockstep, rounds, xla
 from jaxdla.engine.population import empty_log
-from jaxdla.growing.grower import make_setup
-from jaxdla.growing.lockstep import LockstepWorker, program, sharded_advance
-from jaxdla.growing.restore import build_state
-from jaxdla.growing.task import Backlog, make_task
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.lockstep import Lockstep, program, sharded_advance
 from jaxdla.model.settings import make_model
+from tests.engine.helpers import KEY
 
 CLUSTERS = 3
 FORBIDDEN = r"\bb?f(16|32|64)\b|xb?f(16|32|64)>|callback|xla_cpu|inlineable|mulhi"
 
 
 @pytest.fixture(scope="module", params=[{}, {"sticking": 0.3, "hits": 3}], ids=["plain", "sticking and hits"])
-def task(request):
-    return make_task(np.array([0, 1], np.uint32), make_model(**request.param), 70, engine="lockstep")
+def grower(request):
+    return Grower(KEY, make_model(**request.param), particles=70)
 
 
 @pytest.fixture(autouse=True)
@@ -29,16 +28,15 @@ def with_64_bits():
         yield
 
 
-def lockstep_call(task):
-    worker = LockstepWorker(task, Backlog([range(CLUSTERS)]), task.devices[:1])
-    worker._take_batch()
-    return jax.jit(sharded_advance(worker._mesh)), (worker._setup, task.request.goal, worker._members)
+def lockstep_call(grower):
+    batch = Lockstep(grower.model, grower.request, jax.devices()[:1])
+    batch.load(np.tile(KEY, (CLUSTERS, 1)), {})
+    return jax.jit(sharded_advance(batch._mesh)), (batch._setup, grower.request.limits, batch._members)
 
 
-def round_call(task):
-    setup = make_setup(task.key, task.model, task.devices[0])
-    state = build_state(task.model, task.request.capacity, 64, task.devices[0])
-    arguments = (setup, state, task.request.goal, np.int32(64), jax.eval_shape(lambda: empty_log(setup, 64)))
+def round_call(grower):
+    log = jax.eval_shape(lambda: empty_log(grower.setup, 64))
+    arguments = (grower.setup, grower.state, grower.request.limits, np.int32(64), log)
     return jax.jit(xla.one_kernel(rounds.one_round)), arguments
 
 
@@ -59,19 +57,19 @@ def equations(jaxpr):
 
 @pytest.mark.parametrize("platform", ["tpu", "cuda"])
 @pytest.mark.parametrize("call", [lockstep_call, round_call])
-def test_it_lowers_for_accelerators_without_floats_callbacks_or_cpu_attributes(call, platform, task):
-    text = exported(call(task), platform)
+def test_it_lowers_for_accelerators_without_floats_callbacks_or_cpu_attributes(call, platform, grower):
+    text = exported(call(grower), platform)
     assert "stablehlo.while" in text
     assert re.findall(FORBIDDEN, text) == []
     assert set(re.findall(r"custom_call @([\w.]+)", text)) <= {"Sharding"}
 
 
-def test_that_search_finds_what_the_cpu_program_has(task):
-    assert re.search(FORBIDDEN, exported(round_call(task), "cpu"))
+def test_that_search_finds_what_the_cpu_program_has(grower):
+    assert re.search(FORBIDDEN, exported(round_call(grower), "cpu"))
 
 
-def test_every_loop_has_a_fixed_length_and_every_scatter_commutes(task):
-    _, arguments = lockstep_call(task)
+def test_every_loop_has_a_fixed_length_and_every_scatter_commutes(grower):
+    _, arguments = lockstep_call(grower)
     traced = jax.make_jaxpr(lockstep.advance)(*arguments).jaxpr
     used = {equation.primitive.name for equation in equations(traced)}
     assert "scan" in used
@@ -79,8 +77,14 @@ def test_every_loop_has_a_fixed_length_and_every_scatter_commutes(task):
     assert {"scatter-max"} <= {name for name in used if "scatter" in name} <= {"scatter-max", "scatter-add"}
 
 
-def test_no_operation_but_a_scatter_makes_an_array_as_large_as_the_fields(task):
-    _, arguments = lockstep_call(task)
+def test_scatters_address_single_words_since_a_tpu_serialises_windows(grower):
+    traced = jax.make_jaxpr(lockstep.advance)(*lockstep_call(grower)[1]).jaxpr
+    scatters = [equation for equation in equations(traced) if "scatter" in equation.primitive.name]
+    assert {equation.params["dimension_numbers"].update_window_dims for equation in scatters} == {()}
+
+
+def test_no_operation_but_a_scatter_makes_an_array_as_large_as_the_fields(grower):
+    _, arguments = lockstep_call(grower)
     pools = arguments[2].state.field.pool
     words = pools.shape[1]
     text = program(pools.sharding.mesh).lower(*arguments).compile().as_text()

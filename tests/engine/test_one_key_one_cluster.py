@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.engine.marking import MAX_WORDS_PER_SITE
 from jaxdla.growing.capacity import Capacity
 from jaxdla.growing.grower import Grower
-from jaxdla.growing.restore import Stored
+from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.settings import make_model
+from jaxdla.spaces.square.space import SQUARE_SPACE
 from tests.engine import plain_walker
 from tests.engine.helpers import KEY, finish, grown
 
@@ -45,7 +45,7 @@ def test_every_population_grows_the_plain_walkers_cluster(name):
 
 def test_walker_numbers_pass_32_bits():
     model, first = make_model(), 2**32 - 20
-    grower = Grower(KEY, model, particles=50, population=32, stored=Stored(arrivals=first))
+    grower = Grower(KEY, model, particles=50, population=32, snapshot=Snapshot(arrivals=first))
     batch = grower.advance(49)
     np.testing.assert_array_equal(batch.sites, plain_walker.grow(KEY, model, 50, first)[0][1:])
     assert batch.walkers.tolist() == list(range(first, first + 49))
@@ -68,7 +68,7 @@ def test_the_chunk_size_changes_nothing_and_a_shorter_run_is_a_prefix(one_at_a_t
 
 
 def test_the_pool_and_the_root_grow_by_themselves(one_at_a_time):
-    cramped = Capacity(words=MAX_WORDS_PER_SITE + 2_000, root_radius=0)
+    cramped = Capacity(words=SQUARE_SPACE.grid.most_words_per_site + 2_000, root_radius=0)
     sites, grower = grown(make_model(), 50_000, capacity=cramped)
     np.testing.assert_array_equal(sites, one_at_a_time)
     assert len(grower.state.field.pool) > cramped.words
@@ -92,8 +92,8 @@ def test_stored_sites_and_counts_are_enough_to_go_on(settings):
     model = make_model(**settings)
     whole, _ = grown(model, 3_000)
     half, stopped = grown(model, 1_500)
-    stored = Stored([half[1:700], half[700:]], stopped.arrivals, stopped.hit_counts())
-    np.testing.assert_array_equal(finish(Grower(KEY, model, particles=3_000, stored=stored)), whole[1_500:])
+    stored = Snapshot([half[1:700], half[700:]], stopped.arrivals, stopped.hit_counts())
+    np.testing.assert_array_equal(finish(Grower(KEY, model, particles=3_000, snapshot=stored)), whole[1_500:])
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxdla.engine import field, levels, marking, moves, stream
-from jaxdla.engine.state import load_samplers
+from jaxdla.engine import field, marking, stream
 from jaxdla.growing.grower import Grower
-from jaxdla.growing.restore import Stored
+from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.settings import make_model
+from jaxdla.spaces.square import levels, moves
+from jaxdla.spaces.square.space import SQUARE_SPACE
 from jaxdla.tables import layout
 from tests.engine.helpers import finish
 
@@ -42,7 +43,7 @@ def probes_near(sites, key):
 @jax.jit
 @lambda function: jax.vmap(function, (None, 0, 0))
 def clearances(state, level, place):
-    return field.look(state.field, level, *place)[0]
+    return levels.cap(level) - field.look(state.field, level, tuple(place))[0]
 
 
 @given(keys, models)
@@ -60,7 +61,7 @@ def test_no_square_has_a_marked_site_strictly_inside(key, model):
 @given(keys, models)
 def test_the_grown_field_equals_one_rebuilt_from_the_sites_in_another_order(key, model):
     sites, grower = grow(key, model)
-    rebuilt = Grower(key, model, particles=len(sites), stored=Stored([sites[len(model.start) :][::-1]]))
+    rebuilt = Grower(key, model, particles=len(sites), snapshot=Snapshot([sites[len(model.start) :][::-1]]))
     level, places = probes_near(sites - model.centre, key)
     np.testing.assert_array_equal(clearances(grower.state, level, places), clearances(rebuilt.state, level, places))
     assert (grower.state.reach, grower.extent, grower.marked()) == (
@@ -94,9 +95,9 @@ def test_a_guessed_square_is_the_exact_one_unless_it_reports_a_tie():
     count, key = 1 << 20, stream.Words(np.uint32(1), np.uint32(2))
     half_side = np.resize(np.array(layout.HALF_SIDES, np.int32), count)
     with jax.enable_x64(True):
-        tables, numbers = jax.tree.map(jnp.asarray, load_samplers()), jnp.arange(count)
-        exact = jax.jit(moves.walk_to_square)(tables.squares, half_side, jax.jit(stream.draw)(key, numbers))
-        short = jax.jit(stream.short_draw)(key, numbers)
+        tables, numbers = jax.tree.map(jnp.asarray, SQUARE_SPACE.tables), jnp.arange(count)
+        exact = jax.jit(moves.walk_to_square)(tables.squares, half_side, jax.jit(SQUARE_SPACE.draw)(key, numbers))
+        short = jax.jit(SQUARE_SPACE.short_draw)(key, numbers)
         *guess, tie = jax.jit(moves.guess_square)(tables.short_squares, half_side, short)
     wrong = (np.array(exact) != np.array(guess)).any(axis=0)
     assert 0 < wrong.sum() <= int(np.sum(tie)) < count / 4000

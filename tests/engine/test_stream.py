@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.engine import identity, stream
+from jaxdla.engine import stream
+from jaxdla.model.geometry import SQUARE
+from jaxdla.spaces import identity
 
 PINNED = {
     "rule 4": ({"particles": 1000000}, "ebab63b015a46967", 999999),
@@ -35,7 +37,7 @@ def test_a_key_gives_its_pinned_cluster(name):
 
 
 def test_the_fingerprint_is_pinned():
-    assert (identity.STREAM, identity.fingerprint()) == (1, "138f6d352417d0b9")
+    assert identity(SQUARE) == (1, "138f6d352417d0b9")
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 import pytest
 
-from jaxdla.engine import commit, field, levels, marking, moves, walker
+from jaxdla.engine import commit, field, marking, walker
 from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
 from jaxdla.growing import compilation
+from jaxdla.spaces.square import levels, moves
 
 RIVALS = 8
 
@@ -20,7 +21,7 @@ RIVALS = 8
 @contextlib.contextmanager
 def engine_with(*changes):
     """Each change is (function, wrong): `wrong` replaces it throughout the engine, and gets it as first argument."""
-    engine = [module for name, module in sys.modules.items() if name.startswith("jaxdla.engine.")]
+    engine = [module for name, module in sys.modules.items() if name.startswith(("jaxdla.engine.", "jaxdla.spaces."))]
     with pytest.MonkeyPatch.context() as patch:
         for function, wrong in changes:
             for module in engine:
@@ -35,8 +36,8 @@ def engine_with(*changes):
             jax.clear_caches()
 
 
-def _is_frozen(state, position):
-    return field.look(state.field, jnp.int32(0), position.x, position.y)[0] == levels.FROZEN
+def _is_frozen(setup, state, position):
+    return field.look(state.field, jnp.int32(0), position.place)[0] > setup.space.sticky_nearness
 
 
 def fastest_first():
@@ -56,7 +57,7 @@ def no_revalidation():
     """A walker freezes where its speculative walk ended. It is dropped if that site is taken, so none appears twice."""
 
     def arrive_if_free(arrive, setup, state, ended):
-        status = jnp.where(_is_frozen(state, ended), walker.DISCARDED, ended.status)
+        status = jnp.where(_is_frozen(setup, state, ended), walker.DISCARDED, ended.status)
         return arrive(setup, state, ended._replace(status=status))
 
     return engine_with((field.still_holds, lambda *_: jnp.bool_(True)), (commit.arrive, arrive_if_free))
@@ -66,17 +67,17 @@ def killing_circle():
     """A walker that passes twice the reach is launched again. The reach must exceed the annulus's width."""
 
     def gap(state, position):
-        return 2 * jnp.float32(state.reach) - jnp.hypot(jnp.float32(position.x), jnp.float32(position.y))
+        return 2 * jnp.float32(state.reach) - jnp.hypot(*map(jnp.float32, position.place))
 
-    def step_or_kill(square_step, setup, state, before, *rest):
+    def step_or_kill(near_step, setup, state, before, *rest):
         # Squares shrink to a power of two that fits, or a walker could cross the circle and come back unseen.
         largest = 1 << jnp.int32(jnp.log2(jnp.maximum(gap(state, before) / 2**0.5, 1)))
         walk = moves.walk_to_square
         with mock.patch.object(moves, "walk_to_square", lambda a, size, b: walk(a, jnp.minimum(size, largest), b)):
-            after, *reading = square_step(setup, state, before, *rest)
+            after, *reading = near_step(setup, state, before, *rest)
         return after._replace(status=jnp.where(gap(state, after) < 0, walker.LOST, after.status)), *reading
 
-    return engine_with((walker.square_step, step_or_kill))
+    return engine_with((walker.near_step, step_or_kill))
 
 
 def square_too_large():
@@ -92,12 +93,12 @@ def square_too_large():
 def blocked_step_sticks_again():
     """A walker that tries to step onto a frozen site stays put, and gets another chance to stick."""
 
-    def step_or_stay(square_step, setup, state, before, *rest):
-        after, *reading = square_step(setup, state, before, *rest)
+    def step_or_stay(near_step, setup, state, before, *rest):
+        after, *reading = near_step(setup, state, before, *rest)
         stayed = before._replace(draws=after.draws, level=jnp.int32(0))
-        return choose(_is_frozen(state, after), stayed, after), *reading
+        return choose(_is_frozen(setup, state, after), stayed, after), *reading
 
-    return engine_with((walker.square_step, step_or_stay))
+    return engine_with((walker.near_step, step_or_stay))
 
 
 def one_hit_short():

@@ -6,27 +6,30 @@ import pytest
 
 import jaxdla
 from jaxdla import machine
-from jaxdla.engine.field import MAX_WORDS, root_words
-from jaxdla.growing import capacity, restore
+from jaxdla.engine.grid import MAX_WORDS
+from jaxdla.growing import capacity, snapshots
 from jaxdla.growing.grower import Grower
 from jaxdla.model import limits
 from jaxdla.model.limits import MAX_EXTENT, MAX_MASS
 from jaxdla.model.settings import make_model
+from jaxdla.spaces.square.space import SQUARE_SPACE
 from tests.engine import plain_walker
 from tests.engine.helpers import KEY, finish, grown
+
+GRID = SQUARE_SPACE.grid
 
 
 def test_a_billion_particles_are_planned_in_under_7_gb_and_the_largest_mass_fits():
     assert 4 * capacity.plan(make_model(), 10**9, MAX_EXTENT).words < 7e9
     assert (
-        MAX_MASS * capacity.WORDS_PER_SITE[make_model().rule] + root_words(capacity.root_radius_for(MAX_EXTENT))
+        MAX_MASS * SQUARE_SPACE.estimates.words_per_site + GRID.root_words(capacity.root_radius_for(GRID, MAX_EXTENT))
         < MAX_WORDS
     )
 
 
 def test_the_planned_pool_holds_the_cluster():
     _, grower = grown(make_model(), 200_000)
-    assert int(grower.state.field.used) < 200_000 * capacity.WORDS_PER_SITE[make_model().rule]
+    assert int(grower.state.field.used) < 200_000 * SQUARE_SPACE.estimates.words_per_site
 
 
 def test_sites_at_opposite_corners_of_the_extent_need_no_dense_directory():
@@ -34,7 +37,7 @@ def test_sites_at_opposite_corners_of_the_extent_need_no_dense_directory():
     model = make_model(start=[(-corner, -corner), (corner, corner)])
     sites, grower = grown(model, 4, population=32)
     np.testing.assert_array_equal(sites, plain_walker.grow(KEY, model, 4)[0])
-    assert 4 * root_words(int(grower.state.field.root_radius)) < 0.5e9  # One pointer a tile would be 275 GB.
+    assert 4 * GRID.root_words(int(grower.state.field.root_radius)) < 0.5e9  # One pointer a tile would be 275 GB.
 
 
 @pytest.mark.slow
@@ -43,13 +46,13 @@ def test_tiles_beyond_2_to_the_32_bytes_give_the_same_cluster(monkeypatch):
     if machine.available_memory() < 6e9:
         pytest.skip("needs 6 GB of memory")
     expected, _ = grown(model, 20_000)
-    empty_state = restore.empty_state
+    empty_state = snapshots.empty_state
 
     def nearly_full(*arguments):
         state = empty_state(*arguments)
         return state._replace(field=state.field._replace(used=np.int32(first_word // 32 * 32)))
 
-    monkeypatch.setattr(restore, "empty_state", nearly_full)
+    monkeypatch.setattr(snapshots, "empty_state", nearly_full)
     sites, grower = grown(model, 20_000, capacity=capacity.Capacity(2**30 + 2**20, 2))
     np.testing.assert_array_equal(sites, expected)
     assert 4 * int(grower.state.field.used) > 2**32

@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.engine.stream import Words
 from jaxdla.growing import retrace
-from jaxdla.growing.capacity import plan
-from jaxdla.growing.compilation import sequential_device
-from jaxdla.growing.restore import build_state
-from jaxdla.model.limits import MAX_EXTENT, MAX_START_EXTENT
+from jaxdla.growing.grower import Grower
+from jaxdla.model.limits import MAX_START_EXTENT
 from jaxdla.model.settings import make_model
 from jaxdla.tables import budget, layout
 from tests.engine.helpers import KEY
@@ -37,14 +34,11 @@ def count_steps(path, start):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("walk", budget.WALKS, ids=lambda walk: walk.name)
-def test_the_mean_steps_of_real_walkers_are_within_the_allowances(walk, monkeypatch):
+def test_the_mean_steps_of_real_walkers_are_within_the_allowances(walk):
     model = make_model(start=STARTS[walk.name]())
-    state = build_state(model, plan(model, len(model.start), MAX_EXTENT), 1, sequential_device())
-    counts = []
-    for number in range(WALKERS if walk.connected else WALKERS // 10):
-        next_up = state._replace(arrivals=Words(np.uint32(0), np.uint32(number)))
-        monkeypatch.setattr(retrace, "build_state", lambda *_, state=next_up: state)  # The field is built only once.
-        counts.append(count_steps(retrace.retrace(KEY, model, [], number), model.start))
+    grower = Grower(KEY, model, particles=len(model.start))
+    walkers = range(WALKERS if walk.connected else WALKERS // 10)
+    counts = [count_steps(retrace.path_on(grower, number), model.start) for number in walkers]
     means = np.mean(counts, axis=0)
     print(walk.name, means, np.std(counts, axis=0) / len(counts) ** 0.5)
     assert (means <= [walk.small_squares, walk.large_squares, walk.open_squares, walk.lines]).all()

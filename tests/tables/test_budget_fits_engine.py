@@ -8,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxdla.engine import moves
-from jaxdla.engine.stream import Words, draw
+from jaxdla.engine.state import FIRST_REACH, widen_reach
+from jaxdla.engine.stream import Words
 from jaxdla.model.limits import MAX_EXTENT
+from jaxdla.spaces.square import moves
+from jaxdla.spaces.square.space import SQUARE_SPACE
 from jaxdla.tables import accuracy, budget, layout
 from jaxdla.tables.decode import evaluate_curve, line_distance
 from jaxdla.tables.load import load_tables
@@ -25,8 +27,8 @@ def curves():
 
 def test_the_budget_covers_every_reach():
     with jax.enable_x64(True):
-        widest = moves.widen_reach(jnp.int32(moves.FIRST_REACH), jnp.int32(MAX_EXTENT), jnp.int32(MAX_EXTENT))
-    assert budget.SMALLEST_REACH <= moves.FIRST_REACH < int(widest) <= budget.LARGEST_REACH
+        widest = widen_reach(SQUARE_SPACE, jnp.int32(FIRST_REACH), (jnp.int32(MAX_EXTENT),) * 2)
+    assert budget.SMALLEST_REACH <= FIRST_REACH < int(widest) <= budget.LARGEST_REACH
 
 
 @pytest.mark.parametrize("reach", [budget.SMALLEST_REACH, 5_000, budget.LARGEST_REACH])
@@ -63,7 +65,8 @@ def test_the_dipole_of_relaunched_walkers_cancels_to_second_order(curves, monkey
     def dipole_when_lost(number):
         def step(carry):
             x, y, _, count = carry
-            return *moves.walk_to_line(curves, reach, x, y, draw(Words(number, jnp.uint32(7)), count)), count + 1
+            bits = SQUARE_SPACE.draw(Words(number, jnp.uint32(7)), count)
+            return *moves.walk_to_line(curves, reach, x, y, bits), count + 1
 
         first = (jnp.int64(start), jnp.int64(0), jnp.bool_(False), jnp.int32(0))
         x, y, lost, _ = jax.lax.while_loop(lambda c: moves.is_far(reach, c[0], c[1]) & ~c[2], step, first)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Int32, UInt64
 
-from jaxdla.engine.identity import STREAM, fingerprint
 from jaxdla.engine.stream import key_words
 from jaxdla.growing.crew import Crew
 from jaxdla.growing.task import MAX_CLUSTERS, SITE_BYTES, Backlog, Members, make_task
 from jaxdla.machine import require_memory
 from jaxdla.model.settings import check_count, make_model
+from jaxdla.spaces import identity
 
 
 class Ensemble(NamedTuple):
@@ -58,4 +58,4 @@ def grow_ensemble(
     with crew.working():
         while not crew.wait():
             pass
-    return Ensemble(sites, arrivals, STREAM, fingerprint())
+    return Ensemble(sites, arrivals, *identity(task.model.geometry))

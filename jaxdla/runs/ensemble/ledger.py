@@ -13,7 +13,8 @@ import jax
 import numpy as np
 from etils import epath
 
-from jaxdla.growing.task import SITE_BYTES, Members, Sapling, Task
+from jaxdla.growing.snapshots import Snapshot
+from jaxdla.growing.task import SITE_BYTES, Members, Task
 from jaxdla.runs.checkpoints import Arrays, CheckpointStore, DamagedCheckpointError
 from jaxdla.runs.ensemble.table import measure, row_dtype
 from jaxdla.runs.record import Record, owner
@@ -94,7 +95,7 @@ class Ledger:
                 yield Block(covered, arrays["rows"].view(self._dtype)[part], arrays["sites"][part])
                 covered = indices.stop
 
-    def save_saplings(self, generation: int, saplings: dict[int, Sapling]) -> None:
+    def save_saplings(self, generation: int, saplings: dict[int, Snapshot]) -> None:
         least = LEAST_SAVED_WALKERS * self._task.model.sticking
         kept = {index: sapling for index, sapling in saplings.items() if sapling.arrivals >= least}
         if kept:
@@ -104,9 +105,9 @@ class Ledger:
             name = f"growing-{generation:010d}-process-{jax.process_index()}"
             self.store.save(name, arrays | {"hit_counts": np.concatenate(hit_counts)}, self._notes)
 
-    def saplings(self, wanted: Sequence[range], between: Callable[[], None]) -> dict[int, Sapling]:
+    def saplings(self, wanted: Sequence[range], between: Callable[[], None]) -> dict[int, Snapshot]:
         """The furthest that any nursery has brought each of these clusters."""
-        found: dict[int, Sapling] = {}
+        found: dict[int, Snapshot] = {}
         room = self._task.particles - len(self._task.model.start)
         for name in self._nursery_names():
             between()
@@ -118,7 +119,7 @@ class Ledger:
             for index, sapling in _unpack(arrays):
                 further = index not in found or sapling.arrivals > found[index].arrivals
                 if further and len(sapling.sites) < room and any(index in indices for indices in wanted):
-                    found[index] = Sapling(sapling.sites.copy(), sapling.arrivals, sapling.hit_counts.copy())
+                    found[index] = Snapshot(sapling.sites.copy(), sapling.arrivals, sapling.hit_counts.copy())
         return found
 
     def next_generation(self) -> int:
@@ -153,8 +154,8 @@ def _numbers(store: CheckpointStore, pattern: re.Pattern[str]) -> dict[str, list
     return {name: list(map(int, match.groups())) for name in store.names() if (match := pattern.fullmatch(name))}
 
 
-def _unpack(arrays: Arrays) -> Iterator[tuple[int, Sapling]]:
+def _unpack(arrays: Arrays) -> Iterator[tuple[int, Snapshot]]:
     indices, masses, arrivals, hit_sites = arrays["contents"].T
     sites = np.split(arrays["sites"], np.cumsum(masses)[:-1])
     hit_counts = np.split(arrays["hit_counts"], np.cumsum(hit_sites)[:-1])
-    return zip(indices.tolist(), map(Sapling, sites, arrivals.tolist(), hit_counts), strict=True)
+    return zip(indices.tolist(), map(Snapshot, sites, arrivals.tolist(), hit_counts), strict=True)

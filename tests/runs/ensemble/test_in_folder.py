@@ -11,7 +11,7 @@ import jaxdla
 from jaxdla.analysis.growth import growth_table
 from jaxdla.experiments import replay as replay_command
 from jaxdla.files.writing import absolute, as_path
-from jaxdla.growing import crew, lockstep, serial
+from jaxdla.growing import crew, serial, snapshots
 from jaxdla.runs.ensemble import ledger
 from jaxdla.runs.folder import locked
 from jaxdla.runs.load import load
@@ -111,11 +111,10 @@ def test_a_signal_saves_unfinished_clusters_for_either_engine(first, then, tmp_p
             crew.Crew, "_work", lambda _, worker, rest: (worker.advance(), signal.raise_signal(15), rest.wait())
         )
         assert "Saved a checkpoint" in grow_into(tmp_path, *flags, f"--engine={first}", status=143)
-    restored, build = [], lockstep.build_state
-    for module in (lockstep, jaxdla.growing.grower):
-        monkeypatch.setattr(module, "build_state", lambda *given: (restored.append(given[-1]), build(*given))[1])
+    restored, build = [], snapshots.build_state
+    monkeypatch.setattr(snapshots, "build_state", lambda *given: (restored.append(given[4]), build(*given))[1])
     assert "Going on with" in grow_into(tmp_path, *flags, f"--engine={then}")
-    assert any(stored and len(stored.hit_counts) for stored in restored)
+    assert any(stored.arrivals and len(stored.hit_counts) for stored in restored)
     expected = jaxdla.grow_ensemble(jax.random.key(7), 3, 70, sticking=0.3, hits=3)
     np.testing.assert_array_equal(load(tmp_path).sites, expected.sites)
     np.testing.assert_array_equal(load(tmp_path).arrivals, expected.arrivals)

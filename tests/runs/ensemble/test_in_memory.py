@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.growing import capacity, crew, lockstep, serial, task
+from jaxdla.growing import capacity, crew, lockstep, serial, series, task
+from jaxdla.spaces.square.space import SQUARE_SPACE
 
 KEY = jax.random.key(7)
 MODELS = {
@@ -52,8 +53,8 @@ def test_a_start_that_is_already_the_final_mass(engine):
 
 def test_the_division_among_cores_and_calls_changes_nothing(monkeypatch):
     monkeypatch.setattr(crew, "usable_cores", lambda: 3)
-    many = jaxdla.grow_ensemble(KEY, 2 * serial.KEYS_PER_CALL + 11, 3)
-    assert_members_are_single_clusters(many, [0, serial.KEYS_PER_CALL, len(many.sites) - 1])
+    many = jaxdla.grow_ensemble(KEY, 2 * series.KEYS_PER_CALL + 11, 3)
+    assert_members_are_single_clusters(many, [0, series.KEYS_PER_CALL, len(many.sites) - 1])
     monkeypatch.setattr(serial, "WALKERS_PER_CALL", 0)  # Each then grows alone, as a large one does.
     np.testing.assert_array_equal(jaxdla.grow_ensemble(KEY, 7, 3, population=5).sites, many.sites[:7])
 
@@ -72,7 +73,7 @@ def test_each_core_has_a_worker_that_runs_beside_the_others(monkeypatch):
 
 @pytest.mark.parametrize("engine", task.ENGINES)
 def test_a_root_that_turns_out_too_small_is_widened(engine, monkeypatch):
-    edge = capacity.layout.covered_extent(1)
+    edge = SQUARE_SPACE.grid.page_side
     model = {"start": [(2 - edge, 0), (edge - 2, 0)]}
     monkeypatch.setattr(capacity, "ROOT_SLACK", 0)
     ensemble = jaxdla.grow_ensemble(KEY, 3, 70, engine=engine, **model)
@@ -83,16 +84,16 @@ def test_a_root_that_turns_out_too_small_is_widened(engine, monkeypatch):
 
 @pytest.mark.slow
 def test_a_lockstep_pool_that_turns_out_too_small_is_enlarged(monkeypatch):
-    sizes, load = [], lockstep.LockstepWorker._load
+    sizes, load = [], lockstep.Lockstep.load
 
-    def noted(worker, saplings):
-        load(worker, saplings)
+    def noted(worker, *batch):
+        load(worker, *batch)
         sizes.append(worker._words)
 
-    monkeypatch.setattr(lockstep.LockstepWorker, "_load", noted)
-    monkeypatch.setattr(lockstep, "WORDS_PER_COUNTED_SITE", 0)
-    monkeypatch.setattr(lockstep, "SPARE_WORDS", 0)
-    monkeypatch.setattr(lockstep, "LEAST_POOL_STEP", 1)
+    monkeypatch.setattr(lockstep.Lockstep, "load", noted)
+    monkeypatch.setattr(lockstep, "words_per_site", lambda *_, usual: 0)
+    monkeypatch.setattr(lockstep, "SPARE_PAGES", 0)
+    monkeypatch.setattr(lockstep, "LEAST_WORDS", 1)
     ensemble = jaxdla.grow_ensemble(KEY, 2, 3000, hits=2, engine="lockstep")
     assert sizes[-1] > sizes[0]
     assert_members_are_single_clusters(ensemble, range(2), hits=2)

@@ -1,7 +1,4 @@
-"""The paper's three moves, as integer functions of random bits. Positions are measured from the centre.
-
-Launch and line steps know the cluster only by its `reach`: a radius that holds every marked site.
-"""
+"""The paper's three moves, as integer functions of random bits. Positions are measured from the centre."""
 
 from typing import Any
 
@@ -17,24 +14,7 @@ Bits = UInt64[Array, ""]
 Curves = Int64[Array, "rows terms"]
 
 SHORT_FRACTION_BITS = 32 - layout.ALIAS_BITS - layout.SYMMETRY_BITS  # What any square leaves of a 32-bit draw.
-FIRST_REACH = 8
-REACH_GROWTH_BITS = 5  # The reach grows by 1/32 at a time: each change cuts a round short.
 MAX_MARGIN = 1 << 16  # Beyond this gap from the cluster's box, line steps beat even the largest squares.
-
-
-def outgrows(reach: Int32[Array, ""], x: Int32[Array, ""], y: Int32[Array, ""]) -> Bool[Array, ""]:
-    """Whether a frozen site's sticky neighbours might lie outside the reach."""
-    return jnp.int64(x) ** 2 + jnp.int64(y) ** 2 > jnp.int64(reach - 2) ** 2
-
-
-def next_reach(reach: Int32[Array, ""]) -> Int32[Array, ""]:
-    """Enough for any site inside the present reach to freeze."""
-    return reach + 4 + (reach >> REACH_GROWTH_BITS)
-
-
-def widen_reach(reach: Int32[Array, ""], x: Int32[Array, ""], y: Int32[Array, ""]) -> Int32[Array, ""]:
-    """The first reach, from this one on, that holds a frozen site and its sticky neighbours."""
-    return lax.while_loop(lambda reach: outgrows(reach, x, y), next_reach, reach)
 
 
 def is_far(reach: Int32[Array, ""], x: Array, y: Array) -> Bool[Array, ""]:

@@ -7,13 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int32
 
-from jaxdla.engine import moves
-from jaxdla.engine.state import Samplers, load_samplers
-from jaxdla.engine.stream import Words, draw, key_data
+from jaxdla.engine.state import FIRST_REACH
+from jaxdla.engine.stream import Words, key_data
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
 from jaxdla.model.limits import MAX_EXTENT
 from jaxdla.model.settings import check_count
+from jaxdla.spaces.square import moves
+from jaxdla.spaces.square.space import SQUARE_SPACE, Samplers
 from jaxdla.tables import layout
 
 LARGEST_OFFSET = 2**31 - 1
@@ -22,7 +23,7 @@ LARGEST_OFFSET = 2**31 - 1
 @with_64_bits
 def launch(key: Any, reach: int) -> Int32[Array, "2"]:
     """A site of the annulus from which a walker meets anything within `reach` of the origin as if from infinity."""
-    return _launch(Words(*key_data(key)), check_count("reach", reach, moves.FIRST_REACH, MAX_EXTENT))
+    return _launch(Words(*key_data(key)), check_count("reach", reach, FIRST_REACH, MAX_EXTENT))
 
 
 @with_64_bits
@@ -51,20 +52,24 @@ def walk_to_square(key: Any, half_side: int) -> Int32[Array, "2"]:
 
 
 def _tables() -> Samplers:
-    return jax.tree.map(jnp.asarray, load_samplers())
+    return jax.tree.map(jnp.asarray, SQUARE_SPACE.tables)
 
 
 @jax.jit(static_argnums=1)
 def _launch(key: Words, reach: int) -> Array:
-    return jnp.stack(moves.launch(_tables().curves, jnp.int32(reach), draw(key, 0), draw(key, 1)))
+    return jnp.stack(
+        moves.launch(_tables().curves, jnp.int32(reach), SQUARE_SPACE.draw(key, 0), SQUARE_SPACE.draw(key, 1))
+    )
 
 
 @jax.jit(static_argnums=1)
 def _walk_to_line(key: Words, height: int) -> Array:
-    x, _, _ = moves.walk_to_line(_tables().curves, jnp.int32(0), jnp.int64(0), jnp.int64(height), draw(key, 0))
+    x, _, _ = moves.walk_to_line(
+        _tables().curves, jnp.int32(0), jnp.int64(0), jnp.int64(height), SQUARE_SPACE.draw(key, 0)
+    )
     return jnp.int32(jnp.clip(x, -LARGEST_OFFSET, LARGEST_OFFSET))
 
 
 @jax.jit(static_argnums=1)
 def _walk_to_square(key: Words, half_side: int) -> Array:
-    return jnp.stack(moves.walk_to_square(_tables().squares, jnp.int32(half_side), draw(key, 0)))
+    return jnp.stack(moves.walk_to_square(_tables().squares, jnp.int32(half_side), SQUARE_SPACE.draw(key, 0)))

@@ -3,6 +3,7 @@
 Level k has cells 4**k sites wide. Above level 0 a cell's *clearance* is its Chebyshev distance, in cells, to the
 nearest cell with a frozen site. On level 0 it is 0 on a frozen site, and elsewhere one more than the distance to the
 nearest marked site. On every level, then, a square of half side (clearance - 1) cells has no marked site inside it.
+The field holds the level's cap less the clearance.
 """
 
 import jax.numpy as jnp
@@ -10,12 +11,13 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Int32, UInt8
 
+from jaxdla.engine.field import OCCUPIED
 from jaxdla.model.geometry import Rule
 
 LEVELS = 7  # The top level's squares are the largest whose offsets fit a table's 16-bit alias.
 FROZEN, STICKY = 0, 1  # Clearances on level 0.
 FINE_CAP = 9  # Every particle stamps level 0, and this cap keeps that stamp on 2 x 2 tiles.
-COARSE_CAP = 15  # The most that four bits hold.
+COARSE_CAP = OCCUPIED
 CROWDED = 3  # At this clearance or less, the next finer level allows a square at least as large.
 
 

@@ -1,0 +1,111 @@
+"""All that the engine asks of a space: how a walker is launched, moves and sticks, and what a frozen site stamps."""
+
+import abc
+import dataclasses
+import functools
+import hashlib
+import json
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxdla.engine import stream
+from jaxdla.engine.field import Int, Place, Reading
+from jaxdla.engine.grid import Grid
+from jaxdla.engine.stream import Words
+from jaxdla.model.geometry import Geometry, Rule
+
+if TYPE_CHECKING:
+    from jaxdla.engine.state import Setup, State
+    from jaxdla.engine.walker import Walker
+
+Bits = Any  # One draw, in the form that the space's `draw` gives.
+
+
+class Estimates(NamedTuple):
+    """Measured figures that size buffers and pools. None of them changes a cluster."""
+
+    steps: int  # Of one walker, as a power of two.
+    words_per_site: float  # Of the field, under the default rule, with a margin.
+    most_words_per_site: float  # Under the other rules, whose clusters are sparser.
+    extent_factor: float  # A cluster reaches about extent_factor * mass**extent_exponent from its centre.
+    extent_exponent: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Space(abc.ABC):
+    """Pure functions and tables. Places are measured from the cluster's centre.
+
+    Launches and far steps know the cluster only by its `reach`: a radius that holds every marked site.
+    """
+
+    geometry: Geometry
+    stream: int
+    grid: Grid
+    estimates: Estimates
+    launch_draws: int
+    move_names: tuple[str, str]  # Of a near and of a far step, in a walker's path.
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_static(cls)  # So a space travels with the arguments, and selects the program.
+
+    def __reduce__(self) -> tuple:
+        """Without the tables that it has loaded."""
+        return type(self), tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A hash of every table and constant that decides which cluster a key gives."""
+        tables, constants = self.decisive()
+        generator = [stream.ROTATIONS, stream.KEY_PARITY, stream.WALKER_DOMAIN]
+        everything = {"tables": tables, "generator": generator} | constants | {"sticking": stream.CHANCE_BITS}
+        return hashlib.sha256(json.dumps(everything).encode()).hexdigest()[:16]
+
+    @abc.abstractmethod
+    def decisive(self) -> tuple[str, dict[str, Any]]:
+        """The digest of the tables, and the constants that choose the steps."""
+
+    @property
+    @abc.abstractmethod
+    def tables(self) -> Any:
+        """A tree of NumPy arrays, which the steps get back on their device."""
+
+    @abc.abstractmethod
+    def nearness_at(self, rule: Rule, offsets: np.ndarray) -> np.ndarray:
+        """What a lone frozen site stamps on the cells at these offsets: on level 0, and on the levels above."""
+
+    @property
+    @abc.abstractmethod
+    def sticky_nearness(self) -> int:
+        """That of a sticky site on level 0. It is at least 8, and a frozen site's is one more."""
+
+    @abc.abstractmethod
+    def draw(self, key: Words, count: Any) -> Bits:
+        """A walker's bits for its draw number `count`."""
+
+    @abc.abstractmethod
+    def short_draw(self, key: Words, count: Any) -> Bits:
+        """The part of that draw which fits 32-bit lanes, and nearly always settles a near step."""
+
+    @abc.abstractmethod
+    def launch(self, tables: Any, reach: Int, *bits: Bits) -> Place:
+        """Where a walker from infinity starts, as int32."""
+
+    @abc.abstractmethod
+    def entry_level(self, reach: Int) -> Int:
+        """The level on which a walker looks first."""
+
+    @abc.abstractmethod
+    def far_step(self, tables: Any, reach: Int, place: Place, bits: Bits) -> tuple[Place, Int, Array]:
+        """A FAR walker's next int64 place, its status there, and the size of the move."""
+
+    @abc.abstractmethod
+    def near_step(
+        self, setup: "Setup", state: "State", walker: "Walker", bits: Bits
+    ) -> tuple["Walker", Reading, Array]:
+        """A NEAR walker after one look at the field, which it ends or moves by; what it saw; and the move's size.
+
+        With a short draw the step is a guess, and its reading must never hold if the guess may be wrong.
+        """
