@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import JaxdlaError
+from jaxdla.files.shipped import shipped_folder
 from jaxdla.growing.grower import Grower
 from jaxdla.model.settings import make_model
 from jaxdla.runs.ensemble import grow_ensemble
@@ -42,11 +43,8 @@ class Timing(NamedTuple):
 
 
 def build_baseline(folder: Path) -> Path:
-    """Compiles the baseline for this machine. Its source is in the package once installed, and else in the checkout."""
-    here = Path(__file__).resolve()
-    source = here.with_name(BASELINE_SOURCE)
-    if not source.exists():
-        source = here.parents[2] / "experiments" / BASELINE_SOURCE
+    """Compiles the baseline for this machine."""
+    source = shipped_folder("experiments") / BASELINE_SOURCE
     compiler = shutil.which(os.environ.get("CXX", "g++")) or shutil.which("c++")
     if compiler is None:
         raise JaxdlaError("The baseline needs a C++ compiler; install g++, or name another in the variable CXX.")

@@ -5,7 +5,6 @@ import functools
 import sys
 from unittest import mock
 
-import jax
 import jax.numpy as jnp
 import pytest
 
@@ -27,13 +26,8 @@ def engine_with(*changes):
             for module in engine:
                 if getattr(module, function.__name__, None) is function:
                     patch.setattr(module, function.__name__, functools.partial(wrong, function))
-        # No program may cross between the right engine and a wrong one.
-        patch.setattr(compilation, "_compile", functools.cache(compilation._compile.__wrapped__))
-        jax.clear_caches()
-        try:
+        with compilation.altered_engine():
             yield
-        finally:
-            jax.clear_caches()
 
 
 def _is_frozen(setup, state, position):
