@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from jaxdla.errors import InputError
 from jaxdla.machine import format_bytes, require_memory
@@ -57,16 +58,21 @@ def reading(path: Path) -> Iterator[None]:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text, with plain spaces, no invisible characters, and lines that end in a newline alone."""
-    data = _read_bytes(path, max_bytes)
+    with reading(path), path.open("rb") as file:
+        return decode_text(read_bytes(file, str(path), max_bytes), str(path))
+
+
+def decode_text(data: bytearray, name: str) -> str:
+    """The same for bytes already read. Messages call them `name`."""
     for signature, description in _OTHER_FORMATS.items():
         if data.startswith(signature):
-            raise InputError(f"{path} is {description}.")
+            raise InputError(f"{name} is {description}.")
     encoding = _encoding(bytes(data[:_SNIFFED_BYTES]))
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
     del data
     text = text.rstrip("\0\x1a")  # Padding, and the end-of-file mark of DOS.
     if "\0" in text:
-        raise InputError(f"{path} is not a text file, or mixes two encodings; save it as plain text in UTF-8.")
+        raise InputError(f"{name} is not a text file, or mixes two encodings; save it as plain text in UTF-8.")
     if not text.isascii():
         text = _HAS_PLAIN_FORM.sub(lambda match: _PLAIN_FORMS[match[0]], text)
     # A doubled carriage return is what Python's csv module writes on Windows to a file opened as text.
@@ -75,18 +81,21 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytearray:
+def read_bytes(file: BinaryIO, name: str, max_bytes: int) -> bytearray:
+    """All of an open file or pipe, unless it is too large to be decoded."""
+    size = 0  # A pipe is measured as it is read.
+    if file.seekable():
+        size = file.seek(0, os.SEEK_END)
+        file.seek(0)
+    if size <= max_bytes:
+        require_memory(size * _COPIES_IN_MEMORY, f"reading {name}")
     data = bytearray()
-    with reading(path), path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size  # Zero for a pipe, which is measured as it is read.
-        if size <= max_bytes:
-            require_memory(size * _COPIES_IN_MEMORY, f"reading {path}")
-        while size <= max_bytes and (chunk := file.read(_CHUNK_BYTES)):
-            data += chunk
-            size = max(size, len(data))
+    while size <= max_bytes and (chunk := file.read(_CHUNK_BYTES)):
+        data += chunk
+        size = max(size, len(data))
     if size > max_bytes:
         raise InputError(
-            f"{path} has {size:,} bytes; the limit for this kind of file is {max_bytes:,} ({format_bytes(max_bytes)})."
+            f"{name} has {size:,} bytes; the limit for this kind of file is {max_bytes:,} ({format_bytes(max_bytes)})."
         )
     return data
 

@@ -3,51 +3,186 @@
 import dataclasses
 import json
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxdla.model.geometry import find_geometry
+from jaxdla.errors import InputError
+from jaxdla.files import text_files
+from jaxdla.machine import require_memory
+from jaxdla.model.geometry import SQUARE, Geometry, find_geometry
 from jaxdla.model.starts import Sites, check_start
-from jaxdla.readers import start_files
+from jaxdla.readers import lineage
+from jaxdla.readers.arrays import object_table
+from jaxdla.readers.columns import AXES, Roles, find_roles, leave_out_columns
+from jaxdla.readers.coordinates import describe_columns, take_coordinates
+from jaxdla.readers.formats import file_table
+from jaxdla.readers.lineage import Parents, Positions
+from jaxdla.readers.reading import Columns, Reading, counted
+from jaxdla.readers.table import Table
 
-Columns = str | Sequence[str | int] | None
+_RUN_SITES, _RUN_RECORD = "sites.npy", "run.json"
+_BYTES_PER_COORDINATE = 24  # The positions, and the copies that checking them makes.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FileCluster:
     """What `read_cluster` found."""
 
-    positions: np.ndarray
-    parents: np.ndarray | None
-    ordered: bool
-    description: str
+    positions: Positions  # Cartesian, with two or three columns and no repeats.
+    parents: Parents | None  # The row of the site to which each stuck, -1 for a root; None if the file does not say.
+    ordered: bool  # Whether the rows are in order of arrival.
+    description: str  # One line: how many sites, from which columns, and what was left out.
 
 
 def read_cluster(file: Any, *, columns: Columns = None, foreground: str | None = None) -> FileCluster:
-    """The cluster in a file, a finished run's folder, a data frame or an array."""
-    if not isinstance(file, str | os.PathLike):
-        return FileCluster(np.array(file, np.float64), None, False, f"the array: {len(file):,} sites")
-    path = Path(file)
-    folder = path if path.is_dir() else path.parent
-    if (path.is_dir() or path.name in ("sites.npy", "run.json")) and (folder / "run.json").exists():
-        space = json.loads((folder / "run.json").read_text())["settings"].get("space", "square")
-        positions = find_geometry(space).positions(np.load(folder / "sites.npy"))
-        return FileCluster(positions, None, True, f"{path}: {len(positions):,} sites")
-    sites, description = read_sites(path)
-    return FileCluster(sites.astype(np.float64), None, False, description)
+    """The cluster in a file, a finished run's folder, a data frame or an array.
+
+    `columns` names or numbers (from 1) the coordinates, as in "x,y" or "3,4,5,parent=2". `foreground` says which of a
+    picture's pixels are sites: "dark", "light", or by default "auto", those that differ from its border. A guess that
+    could change the cluster gets a warning, and a file that could mean two things an InputError.
+    """
+    reading = Reading(_name_of(file), None, columns, foreground)
+    table, run_geometry = _open(file, reading)
+    require_memory(len(table.values) * 3 * _BYTES_PER_COORDINATE, f"reading {reading.name}")
+    if run_geometry:
+        positions = run_geometry.positions(table.values)
+        return FileCluster(positions, None, True, reading.description(*positions.shape, table.grid))
+    table, roles = find_roles(table, reading)
+    coordinates, rows = take_coordinates(table, roles, reading)
+    positions = np.array(coordinates, np.float64, order="C")
+    parents, ordered = None, False
+    if not table.grid:
+        parents = _parents(table, roles, rows, positions, reading)
+        positions, parents, ordered = _in_order(table, roles, rows, positions, parents, reading)
+    leave_out_columns(table, list(roles.values()), reading)
+    origin = f"{describe_columns(table, roles)}, {'in' if ordered else 'with no'} order of arrival"
+    return FileCluster(positions, parents, ordered, reading.description(*positions.shape, origin))
+
+
+def read_start(path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None) -> Sites:
+    """The sites in a file or in an earlier run's folder, checked and without repeats.
+
+    The contents tell the kind of file, not its name. Tables and arrays keep their order; a picture's dark, opaque
+    pixels are listed by y and then x, from (0, 0) at the bottom left. `columns` and `foreground` are as for
+    `read_cluster`. On the triangular lattice, files and pictures give i and j.
+    """
+    return read_sites(path, space=space, columns=columns, foreground=foreground)[0]
 
 
 def read_sites(
     path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None
 ) -> tuple[Sites, str]:
     """What `read_start` gives, and one line on what was read."""
-    sites = check_start(start_files.read_start(path), str(path), find_geometry(space))
-    return sites, f"{path}: {len(sites):,} sites"
+    geometry = find_geometry(space)
+    reading = Reading(_name_of(path), geometry, columns, foreground)
+    table, run_geometry = _open(path, reading)
+    if run_geometry not in (None, geometry):
+        raise reading.refusal(
+            f"it is a run in the space {run_geometry.name}, and cannot start one in the space {geometry.name}; "
+            f"use --space={run_geometry.name}."
+        )
+    table, roles = find_roles(table, reading)
+    roles = {role: column for role, column in roles.items() if role in (*AXES, "occupied")}
+    coordinates, _ = take_coordinates(table, roles, reading)
+    sites = check_start(coordinates, reading.name, geometry)
+    if len(sites) < len(coordinates):
+        reading.leave_out(counted(len(coordinates) - len(sites), "repeated site"))
+    leave_out_columns(table, list(roles.values()), reading)
+    return sites, reading.description(*sites.shape, describe_columns(table, roles))
 
 
-def read_start(path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None) -> Sites:
-    """The sites in a file or in an earlier run's folder, checked and without repeats."""
-    return read_sites(path, space=space, columns=columns, foreground=foreground)[0]
+def _is_path(file: Any) -> bool:
+    return isinstance(file, str | bytes | os.PathLike)
+
+
+def _name_of(file: Any) -> str:
+    if _is_path(file):
+        return str(Path(os.path.expanduser(os.fsdecode(file))))
+    return "the data frame" if hasattr(file, "columns") else "the array"
+
+
+def _open(file: Any, reading: Reading) -> tuple[Table, Geometry | None]:
+    """The table, and the space if it is a run's sites."""
+    if not _is_path(file):
+        return object_table(file, reading), None
+    path = Path(reading.name)
+    with text_files.reading(path):
+        folder = path if path.is_dir() else path.parent
+        geometry = _run_geometry(folder) if path == folder or path.name in (_RUN_SITES, _RUN_RECORD) else None
+        if geometry or path == folder:
+            path = folder / _RUN_SITES
+            if not path.exists():
+                raise InputError(f"{folder} is a folder with no {_RUN_SITES}; name a file, or a finished run's folder.")
+        table = file_table(path, reading)
+    if geometry is None:
+        return table, None
+    if table.values.dtype.kind != "i" or table.values.shape[1] != geometry.dimension:
+        raise InputError(f"{path} does not hold sites of the space {geometry.name}, as its {_RUN_RECORD} says it does.")
+    return dataclasses.replace(table, grid=f"a run in the space {geometry.name}"), geometry
+
+
+def _run_geometry(folder: Path) -> Geometry | None:
+    """None if the folder is no run's."""
+    path = folder / _RUN_RECORD
+    if not path.is_file():
+        return None
+    try:
+        record = json.loads(path.read_bytes())
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is damaged, so the run's space is not known; restore it from a copy.") from None
+    settings = record.get("settings") if isinstance(record, dict) else None
+    return find_geometry(settings.get("space", SQUARE.name)) if isinstance(settings, dict) else None
+
+
+def _parents(
+    table: Table, roles: Roles, rows: np.ndarray | slice, positions: Positions, reading: Reading
+) -> Parents | None:
+    """Removes from `roles` the columns that it does not use."""
+    if "parent" in roles:
+        ids = table.values[rows, roles["id"]] if "id" in roles else None
+        parents = lineage.parent_rows(table.values[rows, roles["parent"]], ids, positions)
+        if parents is not None and (len(parents) == 1 or parents.max() >= 0):
+            return parents
+        if np.isfinite(table.values[rows, roles["parent"]]).all() and parents is not None:
+            return parents  # All are roots, as in a start.
+        reading.doubt(
+            f"left out column {table.label(roles.pop('parent'))}: each parent must be the number of one other row, "
+            "with no loops. If the rows' numbers are in a column, name it with --columns=id=COLUMN."
+        )
+    roles.pop("id", None)
+    return None
+
+
+def _in_order(
+    table: Table,
+    roles: Roles,
+    rows: np.ndarray | slice,
+    positions: Positions,
+    parents: Parents | None,
+    reading: Reading,
+) -> tuple[Positions, Parents | None, bool]:
+    """Without repeats, and sorted by the column of arrival if there is one; if not, that is removed from `roles`."""
+    times = table.values[rows, roles["arrival"]] if "arrival" in roles else None
+    if (first := lineage.first_rows(positions)) is not None:
+        kept = np.flatnonzero(first == np.arange(len(first)))
+        repeats = counted(len(first) - len(kept), "repeated site")
+        reading.doubt(f"dropped {repeats}.")
+        reading.leave_out(repeats)
+        if parents is not None:  # A later copy's children pass to the first, where that cannot make a loop.
+            heirs = np.where(parents >= 0, first[parents], -1)
+            parents = (
+                np.where(heirs < np.arange(len(first)), heirs, -1) if (first[parents] != parents).any() else parents
+            )
+        positions, parents = positions[kept], lineage.parents_among(kept, parents)
+        times = None if times is None else times[kept]
+    if times is not None and np.isfinite(times).all() and times.min() < times.max():
+        order = np.argsort(times, kind="stable")
+        by_time = positions[order], lineage.parents_among(order, parents)
+        # A time or a step could be of anything, so the sites must bear it out.
+        is_stated = "arriv" in " ".join([table.name(roles["arrival"]), *reading.columns]).lower()
+        if is_stated or lineage.is_arrival_order(*by_time):
+            return *by_time, True
+    roles.pop("arrival", None)
+    return positions, parents, lineage.is_arrival_order(positions, parents)

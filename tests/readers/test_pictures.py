@@ -3,7 +3,7 @@ import pytest
 from PIL import ExifTags, Image
 
 from jaxdla.errors import InputError
-from jaxdla.readers.start_files import read_start
+from jaxdla.readers import read_start
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxdla.errors import InputError
-from jaxdla.readers.start_files import read_start
+from jaxdla.readers import read_start
 
 SITES = [[5, 0], [3, -1], [-20, 100]]
 
@@ -38,7 +38,6 @@ def test_an_earlier_run_by_its_folder(tmp_path):
         (np.zeros((7, 4, 2)), "an ensemble of 7 clusters"),
         (np.array([[0, 0], [1, 1.5]]), "at index 1, is not a pair of whole numbers"),
         (np.array([[0, None]]), "not an array of numbers"),
-        (np.zeros(3, [("a", "i4"), ("b", "i4")]), "fields a, b"),
     ],
 )
 def test_arrays_that_are_no_start(tmp_path, array, message):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jaxdla.errors import InputError
-from jaxdla.readers import start_tables
-from jaxdla.readers.start_files import read_start
+from jaxdla.readers import formats, read_start
+from jaxdla.readers.text import rows as text_rows
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -142,7 +142,7 @@ def test_faults_name_the_file_the_line_and_the_cause(read, content, message):
 
 @pytest.mark.parametrize("row", ["{i},{x},{y},-1", "{i};{x},0;{y},0;a", "{i} {x}.0 {y}e0 b"])
 def test_a_long_regular_table_is_read_by_numpy_alone(read, monkeypatch, row):
-    monkeypatch.setattr(start_tables, "_read_cells", None)
+    monkeypatch.setattr(text_rows._Parser, "_read_cells", None)
     sites = [[i % 300, -(i // 300)] for i in range(40_000)]
     rows = [row.format(i=i, x=x, y=y) for i, (x, y) in enumerate(sites)]
     assert read("\n".join([row[3].join("ixyp"), *rows])) == sites
@@ -154,7 +154,7 @@ def test_a_fault_deep_in_a_table_has_the_right_line(read):
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr(start_tables, "MAX_TABLE_BYTES", 20)
+    monkeypatch.setattr(formats, "MAX_TABLE_BYTES", 20)
     (tmp_path / "start.csv").write_text(CLEAN)
     with pytest.raises(InputError, match="has 22 bytes; the limit for this kind of file is 20"):
         read_start(tmp_path / "start.csv")

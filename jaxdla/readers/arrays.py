@@ -1,0 +1,173 @@
+"""Tables from what is in memory: an array, a data frame, or named arrays as .npz, .mat and JSON files hold them."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxdla.machine import require_memory
+from jaxdla.readers.matrices import is_mask, matrix_table
+from jaxdla.readers.names import is_automatic, names_axes, role_of, words_of
+from jaxdla.readers.reading import Reading, listed, quoted
+from jaxdla.readers.table import Table
+
+_LIKELY_NAMES = {"positions", "position", "pos", "sites", "points", "coordinates", "coords", "xy", "xyz", "cluster"}
+_MAX_DEPTH = 8  # Of names within names.
+
+
+def object_table(value: Any, reading: Reading) -> Table:
+    if hasattr(value, "columns"):
+        return _frame_table(value, reading)
+    value = _by_field(value)
+    if isinstance(value, Mapping):
+        return _named_arrays_table(value, reading)
+    array = _numbers(value)
+    if array is None:
+        raise reading.refusal("it is not an array of numbers with rows of one length; give one row for each site.")
+    return _array_table(array, reading)
+
+
+def _array_table(array: np.ndarray, reading: Reading) -> Table:
+    if array.size == 0:
+        raise reading.no_sites("it is empty")
+    if array.dtype.kind == "c" and array.size == max(array.shape, default=1):
+        return Table(np.stack([array.real.ravel(), array.imag.ravel()], axis=1), ["x (real)", "y (imaginary)"])
+    if array.dtype.kind == "c" or array.ndim not in (1, 2, 3):
+        raise reading.refusal(f"it holds {array.dtype} values in shape {array.shape}; give one row for each site.")
+    if array.ndim < 3:
+        return Table(np.atleast_2d(array))
+    # An ensemble's last axis holds coordinates, and a picture's colours.
+    if reading.take("matrix") or (is_mask(array) and (array.shape[2] > 4 or array.max() == 1)):
+        return matrix_table(array, reading)
+    if array.shape[2] in (2, 3) and array.dtype != np.uint8:
+        if len(array) == 1:
+            return Table(array[0])
+        raise reading.refusal(
+            f"it holds an ensemble of {len(array):,} clusters; save one of them, as in np.save(file, sites[0])."
+        )
+    raise reading.refusal(
+        f"it has shape {array.shape}, and is no mask of 0 and 1. If it is a picture, save it as PNG; "
+        "if it is a volume whose empty cells are 0, use --columns=matrix."
+    )
+
+
+def _frame_table(frame: Any, reading: Reading) -> Table:
+    """Of pandas, Polars or Arrow."""
+    labels = list(getattr(frame, "column_names", frame.columns))
+    names = [str(label) for label in labels]
+    if len(set(names)) < len(names):
+        raise reading.refusal(f"some of the columns {listed(map(quoted, names))} share a name; rename them.")
+    columns = {name: np.asarray(frame[label]) for name, label in zip(names, labels, strict=True)}
+    index = np.asarray(getattr(frame, "index", ()))
+    roles = {role_of(name) for name in names}
+    if index.dtype.kind in "iu" and "parent" in roles and "id" not in roles:
+        columns["index"] = index  # It is what the parents refer to, once rows have been moved.
+    return _columns_table(columns, reading)
+
+
+def _named_arrays_table(named: Mapping, reading: Reading) -> Table:
+    """Lists called x and y, or else one array of positions, with every other list of the same length beside them."""
+    if {"columns", "data"} <= named.keys() and (data := _numbers(named["data"])) is not None:  # pandas' "split".
+        names = [str(name) for name in np.ravel(np.asarray(named["columns"], object))]
+        if data.shape[1:] == (len(names),):
+            for name in named.keys() - {"columns", "data"}:
+                reading.leave_out(quoted(str(name)))
+            return Table(data, ["" if is_automatic(name) else name for name in names])
+    entries = dict(_flattened(named))
+    arrays = {name: array for name, value in entries.items() if (array := _numbers(value)) is not None and array.size}
+    blocks = [name for name, array in arrays.items() if array.ndim > 1 and not _is_list(array)]
+    lists = {name: array.ravel() for name, array in arrays.items() if name not in blocks}
+    short = {name: name.rpartition(".")[2] for name in entries}
+    asked = {item.rpartition("=")[2].lower() for item in reading.columns}
+    by_axes = names_axes([short[name] for name in lists]) or any(short[name].lower() in asked for name in lists)
+    if blocks and (not by_axes or any(name.lower() in asked for name in blocks)):
+        likely = [name for name in blocks if _LIKELY_NAMES.intersection(words_of(short[name])[-1:])]
+        main = reading.pick("array", blocks, likely)
+        table = _array_table(arrays[main], reading)
+        # Beside a matrix, a list as long as its side is an axis; only a list that says what it is can be trusted.
+        beside = [name for name, values in lists.items() if len(values) == len(table.values) and not table.grid]
+        beside = [name for name in beside if role_of(short[name]) in ("id", "parent", "arrival", "occupied")]
+        if beside:
+            names = [""] * table.values.shape[1] + [short[name] for name in beside]
+            table = Table(np.column_stack([table.values, *(lists[name] for name in beside)]), names)
+        used = [main, *beside]
+    elif lists:
+        axes = [name for name in lists if role_of(short[name]) in ("x", "y", "z") or short[name].lower() in asked]
+        length = max(len(lists[name]) for name in axes or lists)
+        if uneven := [name for name in axes if 1 < len(lists[name]) < length]:
+            raise reading.refusal(f"{quoted(uneven[0])} is shorter than the other coordinates; give one for each site.")
+        used = [name for name, values in lists.items() if len(values) == length]
+        if length == 1 and not by_axes:
+            raise reading.no_sites(f"it holds only {listed(map(quoted, entries))}, and no list of positions")
+        distinct = len({short[name] for name in used}) == len(used)
+        table = _columns_table({short[name] if distinct else name: lists[name] for name in used}, reading)
+    else:
+        raise reading.no_sites("it holds no array of numbers")
+    for name in entries:
+        if name not in used:
+            reading.leave_out(quoted(name))
+    return table
+
+
+def _is_list(array: np.ndarray) -> bool:
+    """MATLAB keeps a list as one row or one column. One short row is more likely a single site."""
+    return array.ndim == 2 and (array.shape[1] == 1 or (len(array) == 1 and array.shape[1] > 3))
+
+
+def _flattened(named: Mapping, prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+    for name, value in named.items():
+        value = _by_field(value)
+        if isinstance(value, Mapping) and depth < _MAX_DEPTH:
+            yield from _flattened(value, f"{prefix}{name}.", depth + 1)
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _by_field(value: Any) -> Any:
+    """Records, of any kind, as a list for each field. Anything else is unchanged."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return {name: value[name] for name in value.dtype.names}
+    ids = {}
+    if isinstance(value, Mapping) and value and all(str(key).isdecimal() for key in value):  # pandas' row labels.
+        ids, value = {"index": list(value)}, list(value.values())
+    if isinstance(value, list | tuple) and value and all(isinstance(record, Mapping) for record in value):
+        fields = dict.fromkeys(field for record in value for field in record)
+        require_memory(8 * len(fields) * len(value), f"a table of {len(value):,} records with {len(fields):,} fields")
+        if any(role_of(str(field)) == "id" for field in fields):
+            ids = {}
+        return ids | {field: [record.get(field) for record in value] for field in fields}
+    return value
+
+
+def _columns_table(columns: dict[str, np.ndarray], reading: Reading) -> Table:
+    if not columns or not len(next(iter(columns.values()))):
+        raise reading.no_sites("it is empty")
+    numbers = [_numbers(column) for column in columns.values()]
+    values = [
+        each if each is not None and each.ndim == 1 and each.dtype.kind != "c" else np.full(len(column), np.nan)
+        for each, column in zip(numbers, columns.values(), strict=True)
+    ]
+    return Table(np.stack(values, axis=1), ["" if is_automatic(name) else name for name in columns])
+
+
+def _numbers(value: Any) -> np.ndarray | None:
+    """An array with NaN for each item that is no number; None if the rows are uneven, or no item is a number."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return None
+    if np.ma.is_masked(value):
+        array = np.where(value.mask, None, array)
+    if array.dtype.kind in "biufc":
+        return array
+    if array.dtype.kind not in "OUS":
+        return None
+    numbers = np.array([_number(item) for item in array.ravel().tolist()]).reshape(array.shape)
+    return numbers if np.isfinite(numbers).any() else None
+
+
+def _number(item: Any) -> float:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        return float(item)
+    return np.nan

@@ -1,0 +1,118 @@
+"""Which site stuck to which, and whether the rows are in the order in which they did."""
+
+import numpy as np
+from jaxtyping import Float64, Int64
+
+Positions = Float64[np.ndarray, "sites dimension"]
+Parents = Int64[np.ndarray, " sites"]
+
+_TOUCHING = 1.8  # Spacings. The corner of a cube is 1.73 away, and the second site along an axis 2.
+_FEWEST, _MOST = 32, 1024  # Of the first rows, which are compared in pairs.
+_SAMPLE = 10_000
+
+
+def parent_rows(parents: np.ndarray, ids: np.ndarray | None, positions: Positions) -> Parents | None:
+    """Each parent's row, or None if they make no forest. A root's parent is missing, itself, or below every id."""
+    parents = parents.astype(np.float64)
+    if ids is not None:
+        return _rows_by_id(parents, ids.astype(np.float64))
+    # Rows may be counted from 0 or from 1. The wrong count joins sites that lie far apart.
+    forests = [_rows_by_id(parents, np.arange(len(parents), dtype=np.float64) + first) for first in (0, 1)]
+    return min((rows for rows in forests if rows is not None), key=lambda rows: _misfit(rows, positions), default=None)
+
+
+def _rows_by_id(parents: np.ndarray, ids: np.ndarray) -> Parents | None:
+    order = np.argsort(ids, kind="stable")
+    ordered = ids[order]
+    if not np.isfinite(ids).all() or (ordered[1:] == ordered[:-1]).any():
+        return None
+    is_root = ~(parents >= ordered[0]) | (parents == ids)
+    places = parents - ordered[0] if ordered[-1] - ordered[0] == len(ids) - 1 else np.searchsorted(ordered, parents)
+    rows = order[np.where(is_root, 0, places).clip(0, len(ids) - 1).astype(np.int64)]
+    if not (is_root | (ids[rows] == parents)).all():
+        return None
+    rows[is_root] = -1
+    return rows if _come_first(rows) or not _has_loop(rows) else None
+
+
+def _misfit(parents: Parents, positions: Positions) -> tuple[float, int]:
+    children = np.flatnonzero(parents >= 0)
+    sample = children[:_SAMPLE]
+    gaps = np.linalg.norm(positions[sample] - positions[parents[sample]], axis=1)
+    return (round(float(gaps.mean()), 6) if len(gaps) else np.inf), -len(children)
+
+
+def _come_first(parents: Parents) -> bool:
+    return bool((parents < np.arange(len(parents))).all())
+
+
+def _has_loop(parents: Parents) -> bool:
+    ancestors = np.append(parents, -1)  # So that -1 leads to itself.
+    for _ in range(len(parents).bit_length()):
+        ancestors = ancestors[ancestors]
+    return bool((ancestors >= 0).any())
+
+
+def first_rows(positions: Positions) -> np.ndarray | None:
+    """For each row, the first with the same position; None if no position is repeated."""
+    mixed = np.zeros(len(positions), np.uint64)
+    for values in positions.T:  # Sorting one hash a row is many times faster than sorting rows.
+        mixed = (mixed ^ (values + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(32)
+    mixed.sort()
+    if (mixed[1:] != mixed[:-1]).all():
+        return None
+    _, first, group = np.unique(positions + 0.0, axis=0, return_index=True, return_inverse=True)
+    return first[group.ravel()] if len(first) < len(positions) else None
+
+
+def parents_among(kept: np.ndarray, parents: Parents | None) -> Parents | None:
+    """The parents of the rows `kept`, as places in that list. A site whose parent is gone becomes a root."""
+    if parents is None:
+        return None
+    places = np.full(len(parents) + 1, -1)
+    places[kept] = np.arange(len(kept))
+    return places[parents[kept]]
+
+
+def is_arrival_order(positions: Positions, parents: Parents | None) -> bool:
+    """Whether the rows could have grown in this order, and do not look like a listing of a finished cluster.
+
+    A column of row numbers proves nothing, since a shuffled table gets one too. So the sites are asked: each must touch
+    an earlier one. Sorting, tracing the branches and flooding from the seed also give such orders, and are told by
+    their regularity.
+    """
+    if parents is not None and not _come_first(parents):
+        return False
+    if len(positions) < 2:
+        return True
+    # The first eighth of a shuffled cluster is too sparse to hang together.
+    head = positions[: np.clip(len(positions) // 8, _FEWEST, _MOST)]
+    distances = np.sqrt(sum((values[:, None] - values) ** 2 for values in head.T))
+    np.fill_diagonal(distances, np.inf)
+    spacing = np.median(distances.min(axis=1))
+    if parents is None and np.tril(distances <= _TOUCHING * spacing)[1:].any(axis=1).mean() < 0.95:
+        return False
+    if len(positions) < _FEWEST:  # Too few to show a pattern; only parents can vouch for them.
+        return parents is not None or not _is_sorted(positions)
+    late = positions[len(positions) // 2 :][-_SAMPLE:]
+    is_traced = np.median(np.linalg.norm(np.diff(late, axis=0), axis=1)) <= _TOUCHING * spacing
+    if parents is not None:
+        is_flooded = _is_monotonic(parents)
+    else:  # In a flood, each site's earliest neighbour is no earlier than the last one's. So it is in a sorted start.
+        earliest = ((distances <= reach * spacing).argmax(axis=1)[1:] for reach in (1.01, _TOUCHING))
+        is_flooded = any(map(_is_monotonic, earliest)) and not _is_sorted(head)
+    return not (is_traced or is_flooded or _is_sorted(positions))
+
+
+def _is_sorted(positions: Positions) -> bool:
+    """By a coordinate that varies, or by the distance from the first site, the origin or the centre of mass."""
+    sample = positions[:: max(1, len(positions) // _SAMPLE)]
+    centres = (positions[0], 0, positions.mean(axis=0))
+    keys = [*sample.T, *(np.linalg.norm(sample - centre, axis=1) for centre in centres)]
+    return any(np.ptp(key) > 0 and _is_monotonic(key) for key in keys)
+
+
+def _is_monotonic(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= -1e-9).all() or (steps <= 1e-9).all())

@@ -1,0 +1,38 @@
+"""The sites in a matrix or a volume, which stands as it is printed: its first row is the top one."""
+
+import numpy as np
+
+from jaxdla.readers.reading import Reading
+from jaxdla.readers.table import Table, grid_table
+
+
+def is_mask(values: np.ndarray) -> bool:
+    """Whether there is one positive value, and nothing else but 0."""
+    top = values.max(initial=0)
+    return bool(top > 0 and ((values == 0) | (values == top)).all())
+
+
+def border_of(grid: np.ndarray, axis: int = -2) -> np.ndarray:
+    """The cells on the four edges of every slice, in a list. `axis` is that of the rows; the columns' is next."""
+    grid = grid.reshape(-1, *grid.shape[axis:])
+    edges = (grid[:, 0], grid[:, -1], grid[:, 1:-1, 0], grid[:, 1:-1, -1])
+    return np.concatenate([edge.reshape(-1, *grid.shape[3:]) for edge in edges])
+
+
+def matrix_table(values: np.ndarray, reading: Reading) -> Table:
+    """The cells that hold more than the empty ones, which hold NaN, or else 0 or the negative number that is least."""
+    kind = "matrix" if values.ndim == 2 else "volume"
+    empty = min(float(values.min(initial=0)), 0)
+    is_full = ~np.isnan(values) if np.isnan(empty) else values > empty
+    surrounded = border_of(is_full).mean() > 1 / 2 and not is_full.all()
+    if reading.foreground == "dark" or (reading.foreground == "auto" and surrounded):
+        return grid_table(~is_full, f"the cells that are {empty:g} in a {kind}", reading)
+    if not is_full.any():
+        raise reading.no_sites(f"every cell of the {kind} is {empty:g}")
+    if surrounded and reading.foreground is None and 2 * np.count_nonzero(is_full) > is_full.size:
+        reading.doubt(
+            f"the {kind} is mostly full; if the cells that are {empty:g} are the sites, use --foreground=dark."
+        )
+    if np.ptp(values[is_full].astype(np.float64)) > 0:
+        reading.leave_out("the cells' values")
+    return grid_table(is_full, f"the cells that are not {empty:g} in a {kind}", reading)

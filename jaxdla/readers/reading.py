@@ -1,0 +1,109 @@
+"""One reading of one file: what was asked for, and the account of what was assumed or left out."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+
+from jaxdla.errors import InputError
+from jaxdla.model.geometry import Geometry
+
+Columns = str | Sequence[str | int] | None
+
+FOREGROUNDS = ("auto", "dark", "light")
+_LISTED = 6  # Items that a message names before it counts the rest.
+_QUOTED_CHARACTERS = 40
+
+
+class Reading:
+    """The caller's options, and a voice for every step. `geometry` is a start's space, and None for a cluster."""
+
+    def __init__(self, name: str, geometry: Geometry | None, columns: Columns, foreground: str | None) -> None:
+        self.name = name
+        self.geometry = geometry
+        self.columns = _items(columns)  # Each step removes those that it has obeyed.
+        self.foreground = None if foreground is None else str(foreground).strip().lower()
+        if self.foreground not in (None, *FOREGROUNDS):
+            raise InputError(f"unknown foreground {foreground!r:.60}: use one of {', '.join(FOREGROUNDS)}.")
+        self._omissions: list[str] = []
+
+    @property
+    def dimension(self) -> int | None:
+        """How many coordinates are wanted, if that is known."""
+        return self.geometry.dimension if self.geometry else None
+
+    def take(self, word: str) -> bool:
+        """Whether `columns` holds this word, which is then spent."""
+        found = [item for item in self.columns if item.lower() == word.lower()]
+        self.columns = [item for item in self.columns if item not in found]
+        return bool(found)
+
+    def pick(self, kind: str, candidates: list[str], likely: list[str]) -> str:
+        """The one array or sheet to read, of those that could hold the cluster."""
+        asked = [name for name in candidates if self.take(name)]
+        best = asked or likely or candidates
+        if len(best) > 1:
+            raise self.refusal(
+                f"the {kind}s {listed(map(quoted, best))} could each be the cluster; name one, as in --columns=NAME."
+            )
+        if not asked and len(candidates) > 1:
+            self.doubt(f"reading the {kind} {quoted(best[0])}, of {len(candidates)}; --columns=NAME picks another.")
+        return best[0]
+
+    def leave_out(self, what: str) -> None:
+        self._omissions.append(what)
+
+    def doubt(self, text: str, place: str = "") -> None:
+        """Warns of a guess that could change the cluster."""
+        warnings.warn(self._at(place, text), stacklevel=2)
+
+    def refusal(self, text: str, place: str = "") -> InputError:
+        return InputError(self._at(place, text))
+
+    def no_sites(self, cause: str) -> InputError:
+        return InputError(f"{self.name} has no sites: {cause}.")
+
+    @contextlib.contextmanager
+    def decoding(self, verdict: str, remedy: str = "save it again") -> Iterator[None]:
+        """Around a library's decoder. On a damaged file these raise errors of every kind, so all are caught."""
+        try:
+            yield
+        except (InputError, Warning):
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:200] or type(error).__name__
+            raise InputError(f"{self.name} is {verdict} ({cause}); {remedy}.") from None
+
+    def description(self, count: int, dimension: int, origin: str) -> str:
+        omissions = f"; left out {listed(self._omissions)}" if self._omissions else ""
+        return f"{self.name}: {counted(count, 'site')} in {dimension}-D, from {origin}{omissions}."
+
+    def _at(self, place: str, text: str) -> str:
+        return f"{self.name}, {place}: {text}" if place else f"{self.name}: {text}"
+
+
+def listed(items: Iterable[str], most: int = _LISTED) -> str:
+    """As in "a, b and c"."""
+    words = list(items)
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    """A file's own words, short and with no control characters, so that a message stays on one line."""
+    text = text.strip()
+    return repr(text if len(text) <= _QUOTED_CHARACTERS else f"{text[:_QUOTED_CHARACTERS]}...")
+
+
+def _items(columns: Columns) -> list[str]:
+    if columns is None:
+        return []
+    if not isinstance(columns, Iterable):
+        raise InputError(f"columns must be names or numbers, such as 'x,y' or (2, 3), not {columns!r:.60}.")
+    items = re.split("[,;]", columns) if isinstance(columns, str) else map(str, columns)
+    return [item.strip() for item in items if item.strip()]

@@ -1,0 +1,52 @@
+"""The form into which every format is read."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Shaped
+
+from jaxdla.model.starts import check_start_size
+from jaxdla.readers.reading import Reading, quoted
+
+
+class Cell(NamedTuple):
+    """A cell as a text file has it, for messages."""
+
+    place: str  # Such as "line 5".
+    text: str
+    fault: str  # Why it is no number; empty if it is one.
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of numbers, with NaN for a cell that holds none."""
+
+    values: Shaped[np.ndarray, "rows columns"]
+    names: Sequence[str] = ()  # None at all, or one for each column, which may be empty.
+    place: str = ""  # Of the header, or else of the first row.
+    find_cell: Callable[[int, int], Cell] | None = None  # By row and column. Only text has cells.
+    breaks: Sequence[int] = ()  # The rows that follow an empty line.
+    grid: str = ""  # If the rows are a picture's or a matrix's sites: which of its cells they are.
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def label(self, column: int) -> str:
+        """What messages call a column."""
+        return quoted(self.name(column)) if self.name(column) else str(column + 1)
+
+    def transposed(self, names: Sequence[str] = (), skipped: int = 0) -> "Table":
+        """With a row for each column after the first `skipped`."""
+        find = self.find_cell
+        swapped = (lambda row, column: find(column, row + skipped)) if find else None
+        return Table(self.values[:, skipped:].T, names, self.place, swapped)
+
+
+def grid_table(is_site: Bool[np.ndarray, "*slices rows columns"], which: str, reading: Reading) -> Table:
+    """The sites of a picture, a matrix or a stack of them, listed by z, y and x from 0 at the first's bottom left."""
+    check_start_size(int(np.count_nonzero(is_site)), reading.name)
+    coordinates = np.nonzero(is_site[..., ::-1, :])[::-1]
+    size = " by ".join(f"{length:,}" for length in is_site.shape[::-1])
+    return Table(np.stack(coordinates, axis=1, dtype=np.int32), grid=f"{which} ({size})")
