@@ -45,7 +45,7 @@ def test_the_installed_package_grows_the_quick_start(package, tmp_path):
     shutil.rmtree(source)
 
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
-    script = "from jaxdla.tables.load import tables_folder; print(tables_folder())"
+    script = "from jaxdla.tables.load import square_files; print(square_files().folder)"
     assert Path(run(sys.executable, "-c", script, **outside).strip()).is_relative_to(target)
     assert (target / "jaxdla" / "experiments" / "loh.cpp").exists()
     run(sys.executable, "-m", "jaxdla.experiments.grow", "--flagfile=quickstart.flags", **outside)

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from jaxdla.tables import layout
-from jaxdla.tables.curves import OCTAVE, quarter_turn, segment_points
+from jaxdla.tables.building.curves import OCTAVE, quarter_turn, segment_points
+from jaxdla.tables.building.squares import offset_law
 from jaxdla.tables.decode import curve_values, sampled_offset_law
-from jaxdla.tables.squares import offset_law
 from jaxdla.theory.fixed import ONE, Fixed, over, precise, times, to_fixed, to_float
 from jaxdla.theory.kaiser import kaiser_tail, kaiser_window
 from jaxdla.theory.line import lattice_tangent

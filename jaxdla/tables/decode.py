@@ -2,21 +2,17 @@
 
 import numpy as np
 
+from jaxdla.model.geometry import Geometry
 from jaxdla.tables import layout
+from jaxdla.tables.alias import sampled_law
+from jaxdla.tables.jumps import Jumps, node_bits
 from jaxdla.theory.fixed import BITS, Fixed, round_off
+from jaxdla.theory.lattice.jump_laws import Law
 
 
 def sampled_offset_law(squares: np.ndarray, half_side: int) -> Fixed:
     """The exact share of all 64-bit draws that gives each |offset|, up to the table's last column."""
-    entries = squares[layout.square_slice(half_side)]
-    unread_bits = layout.column_bits(half_side) + layout.SYMMETRY_BITS
-    fractions = 1 << 64 - unread_bits
-    thresholds = entries.astype(object) & ~layout.ALIAS_MASK
-    kept = -(-thresholds >> unread_bits)  # the number of fractions below the threshold
-    aliases = (entries & layout.ALIAS_MASK).astype(int)
-    counts = np.concatenate([kept, np.zeros(max(aliases.max() + 1 - len(kept), 0), dtype=object)])
-    np.add.at(counts, aliases, fractions - kept)
-    return counts << BITS - (64 - layout.SYMMETRY_BITS)
+    return sampled_law(squares[layout.square_slice(half_side)], 64 - layout.SYMMETRY_BITS)
 
 
 def curve_values(curves: np.ndarray, curve: int, places: Fixed) -> Fixed:
@@ -41,3 +37,13 @@ def line_distance(curves: np.ndarray, level: int, bits: int) -> int:
     """How far along the line at height 2**level one draw lands."""
     value, octave = evaluate_curve(curves, layout.line_curve(level), bits)
     return round_off(value << level + octave, layout.VALUE_BITS)
+
+
+def sampled_jump(geometry: Geometry, jumps: Jumps, rung: int) -> Law:
+    """The law that a rung's table gives, counting every 64-bit draw, up to its last node with any chance."""
+    first = jumps.first_entry[rung]
+    chances = np.trim_zeros(sampled_law(jumps.entries[first : first + (1 << jumps.column_bits[rung])]), "b")
+    packed = jumps.nodes[jumps.first_node[rung] :][: len(chances)].astype(np.int64)
+    bits = node_bits(geometry)
+    nodes = packed[:, None] >> bits * np.arange(geometry.dimension) & (1 << bits) - 1
+    return Law(nodes, chances, int(jumps.spacing[rung]), int(jumps.launch_radius[rung]))

@@ -9,5 +9,6 @@ COMMANDS = {
     "self_check": "compare a GPU's or TPU's clusters with the CPU's",
     "bias": "measure the bias of launching and killing circles",
     "budget": "recompute the error budget from the tables",
+    "tables": "rebuild the integer tables, and compare them with the shipped ones",
     "benchmark": "measure the speed beside the C++ baseline",
 }

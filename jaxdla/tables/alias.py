@@ -1,35 +1,18 @@
-"""Build the walk-to-square alias tables (Walker's method), in integers alone."""
+"""Alias tables (Walker's method), in integers alone: from a law to its entries, and back."""
 
 import numpy as np
 
-from jaxdla.tables import layout
+from jaxdla.tables.layout import ALIAS_MASK
 from jaxdla.theory.fixed import BITS, Fixed, round_off
-from jaxdla.theory.square import half_side_law
 
 # Remainders are compared to this many bits, so that exact ties stay ties whatever mpmath's last digit is.
 _REMAINDER_BITS = 24
 
 
-def build_squares() -> np.ndarray:
-    """Every half side's table, each in its place."""
-    squares = np.zeros(layout.SQUARE_ENTRIES, np.uint64)
-    for half_side in layout.HALF_SIDES:
-        squares[layout.square_slice(half_side)] = alias_table(half_side)
-    return squares
-
-
-def offset_law(half_side: int) -> Fixed:
-    """The chance of each |offset| along whichever side the walker meets."""
-    law = 8 * half_side_law(half_side)
-    law[0] //= 2  # the middle of a side is its own mirror image
-    return law
-
-
-def alias_table(half_side: int) -> np.ndarray:
-    """One square's entries: a column keeps the fractions below its threshold, and gives its alias the rest."""
-    column_bits, fraction_bits = layout.column_bits(half_side), layout.fraction_bits(half_side)
-    weights = _nearest_weights(offset_law(half_side), column_bits + fraction_bits)
-    weights += [0] * ((1 << column_bits) - half_side)
+def alias_table(law: Fixed, column_bits: int, fraction_bits: int) -> np.ndarray:
+    """A column keeps the fractions below its threshold, and gives its alias the rest."""
+    weights = _nearest_weights(law, column_bits + fraction_bits)
+    weights += [0] * ((1 << column_bits) - len(law))
     full = 1 << fraction_bits
     entries = list(range(len(weights)))  # a column that is exactly full is its own alias
     light = [column for column, weight in enumerate(weights) if weight < full]
@@ -41,6 +24,17 @@ def alias_table(half_side: int) -> np.ndarray:
         if weights[alias] != full:
             (light if weights[alias] < full else heavy).append(alias)
     return np.array(entries, np.uint64)
+
+
+def sampled_law(entries: np.ndarray, draw_bits: int = 64) -> Fixed:
+    """The exact share of all draws of so many bits that gives each outcome, up to the table's last column."""
+    fraction_bits = draw_bits - (len(entries) - 1).bit_length()
+    thresholds = entries.astype(object) & ~ALIAS_MASK
+    kept = -(-thresholds >> 64 - fraction_bits)  # the number of fractions below the threshold
+    aliases = (entries & ALIAS_MASK).astype(int)
+    counts = np.concatenate([kept, np.zeros(max(aliases.max() + 1 - len(kept), 0), dtype=object)])
+    np.add.at(counts, aliases, (1 << fraction_bits) - kept)
+    return counts << BITS - draw_bits
 
 
 def _nearest_weights(law: Fixed, bits: int) -> list[int]:
