@@ -20,6 +20,7 @@ from .runs.load import Run as Run
 from .runs.load import load as load
 from .runs.replay import replay as replay
 from .runs.replay import replay_particle as replay_particle
+from .spaces.single_moves import jump as jump
 from .spaces.single_moves import launch as launch
 from .spaces.single_moves import walk_to_line as walk_to_line
 from .spaces.single_moves import walk_to_square as walk_to_square

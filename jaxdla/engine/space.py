@@ -63,6 +63,10 @@ class Space(abc.ABC):
         everything = {"tables": tables, "generator": generator} | constants | {"sticking": stream.CHANCE_BITS}
         return hashlib.sha256(json.dumps(everything).encode()).hexdigest()[:16]
 
+    def traced_tables(self) -> Any:
+        """The tables as constants of a caller's program, for which they cannot be an argument."""
+        return jax.tree.map(jax.numpy.asarray, self.tables)
+
     @abc.abstractmethod
     def decisive(self) -> tuple[str, dict[str, Any]]:
         """The digest of the tables, and the constants that choose the steps."""

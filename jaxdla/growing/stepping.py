@@ -136,7 +136,7 @@ def _step(words: Array, state: GrowthState, population: int) -> tuple[GrowthStat
     @sequential_vmap  # Vmapping a round would turn its writes into scatters, which one kernel cannot hold.
     @with_64_bits
     def one_round(words: Array, physics: Physics, cluster: State, limits: Limits) -> tuple[State, rounds.Info]:
-        setup = Setup(Words(*words), jax.tree.map(jnp.asarray, physics.space.tables), physics)
+        setup = Setup(Words(*words), physics.space.traced_tables(), physics)
         return one_kernel(functools.partial(_round, population=population))(setup, cluster, limits)
 
     cluster, info = one_round(words, state.physics, state.cluster, state.goal)

@@ -2,9 +2,10 @@
 
 from jaxdla.engine.space import Space
 from jaxdla.model.geometry import Geometry
+from jaxdla.spaces.lattice.space import CUBIC_SPACE, TRIANGULAR_SPACE
 from jaxdla.spaces.square.space import SQUARE_SPACE
 
-SPACES: dict[Geometry, Space] = {space.geometry: space for space in (SQUARE_SPACE,)}
+SPACES: dict[Geometry, Space] = {space.geometry: space for space in (SQUARE_SPACE, TRIANGULAR_SPACE, CUBIC_SPACE)}
 
 
 def identity(geometry: Geometry) -> tuple[int, str]:

@@ -15,6 +15,7 @@ from jaxdla.engine.state import FIRST_REACH, REACH_GROWTH_BITS, Setup, State
 from jaxdla.engine.stream import Words, draw_words, join_words
 from jaxdla.engine.walker import LOST, Walker
 from jaxdla.model.geometry import SQUARE, Rule
+from jaxdla.spaces.aliases import shorten
 from jaxdla.spaces.square import levels, moves
 from jaxdla.spaces.sticking import touch
 from jaxdla.tables import layout
@@ -27,11 +28,6 @@ class Samplers(NamedTuple):
     squares: UInt64[Array, " n"]
     curves: moves.Curves
     short_squares: UInt32[Array, " n"]
-
-
-def shorten(entries: UInt64[np.ndarray, " n"]) -> UInt32[np.ndarray, " n"]:
-    """Alias tables with only the highest bits of their thresholds."""
-    return (entries >> 32 + layout.ALIAS_BITS << layout.ALIAS_BITS | entries & layout.ALIAS_MASK).astype(np.uint32)
 
 
 class SquareSpace(Space):

@@ -1,0 +1,1 @@
+"""Any other lattice, by one family of jumps from its Green function."""
