@@ -21,6 +21,10 @@ def run(*command, **options):
     return result.stdout
 
 
+def files_in(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"}
+
+
 def as_wheel(source):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", source / "dist", source)
     return next((source / "dist").glob("jaxdla-*.whl"))
@@ -41,14 +45,15 @@ def test_the_installed_package_grows_the_quick_start(package, tmp_path):
     for name in ("pyproject.toml", "README.md", ".gitattributes"):
         shutil.copy(ROOT / name, source)
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", target, package(source))
-    shutil.copy(source / "experiments" / "quickstart.flags", tmp_path)
     shutil.rmtree(source)
 
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}}
-    script = "from jaxdla.tables.load import square_files; print(square_files().folder)"
-    assert Path(run(sys.executable, "-c", script, **outside).strip()).is_relative_to(target)
-    assert (target / "jaxdla" / "experiments" / "loh.cpp").exists()
-    run(sys.executable, "-m", "jaxdla.experiments.grow", "--flagfile=quickstart.flags", **outside)
+    script = "from jaxdla.files.shipped import shipped_folder; print(shipped_folder('experiments'))"
+    shipped = Path(run(sys.executable, "-c", script, **outside).strip())
+    assert shipped.is_relative_to(target)
+    assert files_in(shipped) == files_in(ROOT / "experiments")
+    assert files_in(target / "jaxdla") >= files_in(ROOT / "jaxdla") >= {Path("py.typed"), Path("__init__.pyi")}
+    run(target / "bin" / "jaxdla", "grow", "--flagfile=quickstart.flags", **outside)
     record = json.loads((tmp_path / "runs" / "quickstart" / "run.json").read_text(encoding="utf-8"))
     assert record["sha256"].startswith(PINNED["rule 4"][1])
     assert (tmp_path / "runs" / "quickstart" / "cluster.png").stat().st_size > 100_000

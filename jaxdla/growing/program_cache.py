@@ -23,6 +23,7 @@ from jaxdla.files.cache import Cache
 from jaxdla.files.shipped import PACKAGE, shipped_folder
 from jaxdla.growing.jax_cache import user_cache_folder
 
+_KNOWN_PACKAGES = {"jaxdla", "builtins", "numpy", "jax"}
 _VARIABLES = ("XLA_FLAGS", "JAXDLA_ONE_KERNEL")
 _IDLE_SETTINGS = re.compile("cache|_log|jax_default_device|jax_platforms")  # All others count, known to us or not.
 _VAGUE_REPR = re.compile(r" at 0x|\.\.\.")  # An address, or an array with its middle left out.
@@ -93,12 +94,8 @@ class Slot(NamedTuple):
 
 def find_slot(recipe: Recipe) -> Slot | None:
     """None if the cache is off, or if the program may depend on something that its key would not hold."""
-    function, device = recipe.function, recipe.device
-    module, name = getattr(function, "__module__", ""), getattr(function, "__qualname__", "")
-    is_ours = module.startswith("jaxdla.") and getattr(sys.modules.get(module), name, None) is function
-    request = repr((module, name, recipe.static, recipe.structure, recipe.shapes, recipe.donate, recipe.plain))
-    folder = _folder()
-    if not (folder and is_ours and device.platform == "cpu") or _VAGUE_REPR.search(request):
+    folder, request, device = _folder(), _request(recipe), recipe.device
+    if folder is None or request is None or device.platform != "cpu":
         return None
     try:
         digest = _digest()
@@ -110,6 +107,16 @@ def find_slot(recipe: Recipe) -> Slot | None:
     versions = (sys.version, np.__version__, jax.__version__, jaxlib.__version__, device.client.platform_version)
     variables = [os.environ.get(name) for name in _VARIABLES]
     return Slot(recipe, Cache(folder), repr((request, digest, versions, settings, variables, _cpu(), device.id)))
+
+
+def _request(recipe: Recipe) -> str | None:
+    """The recipe in words, if they say all of it, and all its code is in our source files."""
+    module, name = (getattr(recipe.function, attribute, "") for attribute in ("__module__", "__qualname__"))
+    statics = [*_static_nodes(recipe.structure), *dict(recipe.static).values()]
+    packages = {origin.partition(".")[0] for origin in (module, *(type(each).__module__ for each in statics))}
+    is_ours = packages <= _KNOWN_PACKAGES and getattr(sys.modules.get(module), name, None) is recipe.function
+    request = repr((module, name, recipe.static, recipe.structure, recipe.shapes, recipe.donate, recipe.plain))
+    return request if is_ours and not _VAGUE_REPR.search(request) else None
 
 
 def _folder() -> Path | None:

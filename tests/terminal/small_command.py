@@ -15,6 +15,7 @@ def define_flags(flag_values):
     flag_types.define_parsed("rule", "4", "sticky sites", flag_values, lambda text: rule_name(parse_rule(text)))
     flag_types.define_path("out", None, "a folder", flag_values)
     flag_types.define_path("start_file", None, "a file", flag_values, must_exist=True)
+    flag_types.define_path("old_file", None, "a file", flag_values, may_be_gone=True)
     flags.DEFINE_bool("picture", True, "draw it", flag_values=flag_values)
     flags.DEFINE_enum("engine", "auto", ["auto", "lockstep"], "how to grow", flag_values=flag_values)
 

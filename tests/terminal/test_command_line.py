@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import warnings
@@ -8,6 +9,7 @@ import pytest
 from absl import flags
 
 from jaxdla.errors import StorageError
+from jaxdla.terminal.signals import Stopped
 from tests.terminal import small_command
 from tests.terminal.small_command import call, given, refusal
 
@@ -111,7 +113,7 @@ def test_refusals_are_one_sentence(capsys, line, message):
 def test_help_has_a_line_for_each_flag_and_no_more(capsys, flag):
     status, output, _ = call(capsys, flag)
     lines = [" ".join(line.split()) for line in output.splitlines()]
-    assert (status, len(lines)) == (0, 11)
+    assert (status, len(lines)) == (0, 12)
     assert lines[:4] == ["Usage: small [FLAGS]", "", "--particles final mass", "--seed the key (default: 0)"]
     assert "--[no]picture draw it (default: true)" in lines
     assert "particles" not in flags.FLAGS
@@ -122,7 +124,9 @@ def test_help_has_a_line_for_each_flag_and_no_more(capsys, flag):
     [
         (StorageError("disk full."), 1, "disk full."),
         (MemoryError(), 1, "out of memory"),
-        (KeyboardInterrupt(), 130, ""),
+        (RuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes."), 1, "out of memory"),
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (Stopped(signal.SIGTERM), 143, "interrupted"),
     ],
 )
 def test_failures_have_no_traceback(capsys, error, status, message):

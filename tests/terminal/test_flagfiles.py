@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,10 @@ FILES = {
     "Windows path": "--particles=1e6\n--out=runs\\my run\\\n--nopicture\n",
     "pasted command": '$ python -m jaxdla.experiments.grow --particles 1e6 \\\n --out "runs/my run" --nopicture >a',
     "pasted from a page": f"```sh\n.venv/bin/python3 -u -m jaxdla.experiments.grow\n{CLEAN}```\n",
+    "pasted subcommand": '$ jaxdla grow --particles 1e6 \\\n --out "runs/my run" --nopicture >a',
+    "pasted script's path": f"JAX_PLATFORMS=cpu .venv/bin/jaxdla self-check\n{CLEAN}",
+    "pasted from Windows": f'& "C:\\my tools\\jaxdla.exe" grow `\n{CLEAN}',
+    "pasted package": f"python -m jaxdla grow\n{CLEAN}",
     "last value wins": f"--particles=5\n{CLEAN}",
 }
 
@@ -85,8 +90,35 @@ def test_a_list_with_spaces(capsys):
     assert given(capsys, flagfile("--rule=E, N, SW --seed 0x10")) == {"rule": "E,N,SW", "seed": 16}
 
 
-def test_a_pasted_command_keeps_its_positional_arguments(capsys):
-    pasted = flagfile("python -m jaxdla.experiments.analyze --seed=1 a --picture b")
+@pytest.mark.parametrize("line", ["--out=runs/jaxdla paper", "out = runs/jaxdla paper", '"--out=runs/jaxdla paper"'])
+def test_a_value_that_looks_like_a_command_is_a_value(capsys, line):
+    assert given(capsys, flagfile(line)) == {"out": "runs/jaxdla paper"}
+
+
+@pytest.mark.parametrize("name", ["quickstart.flags", "experiments/quickstart.flags", "./quickstart.flags"])
+def test_a_shipped_flagfile_is_found_in_any_folder_unless_the_user_has_one(capsys, name):
+    for argument in (f"--flagfile={name}", flagfile(f"--flagfile={name}", "outer.flags")):
+        status, output, messages = call(capsys, argument)
+        assert (status, json.loads(output)) == (0, {"particles": 10**6, "seed": 1, "out": "runs/quickstart"})
+        assert "comes with jaxdla" in messages
+    assert given(capsys, flagfile("--particles=7", name)) == {"particles": 7}
+
+
+def test_a_shipped_flagfile_brings_the_file_that_it_names(capsys):
+    assert Path(json.loads(call(capsys, "--flagfile=gallery/table.flags")[1])["start_file"]).is_file()
+    assert "jaxdla comes with gallery/table.flags." in refusal(capsys, "--flagfile=table.flags")
+
+
+def test_a_file_that_may_be_gone_is_looked_for_but_not_required(capsys):
+    argument = flagfile("--old_file=a.csv", "inner/run.flags")
+    assert given(capsys, argument) == {"old_file": "a.csv"}
+    Path("inner/a.csv").touch()
+    assert given(capsys, argument) == {"old_file": "inner/a.csv"}
+
+
+@pytest.mark.parametrize("command", ["python -m jaxdla.experiments.analyze", "python -m jaxdla analyze", "jaxdla draw"])
+def test_a_pasted_command_keeps_its_positional_arguments(capsys, command):
+    pasted = flagfile(f"{command} --seed=1 a --picture b")
     assert given(capsys, pasted) == {"seed": 1, "picture": True, "positional": ["a", "b"]}
 
 

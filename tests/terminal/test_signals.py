@@ -25,3 +25,14 @@ def test_deferred_work_survives_repeated_signals():
     with pytest.raises(Stopped, match="SIGTERM"):
         work()
     assert saved == [signal.SIGTERM]
+
+
+def test_a_stop_that_a_library_turns_into_its_own_error_is_still_a_stop():
+    def work():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except BaseException:
+            raise ValueError("cannot convert") from None
+
+    with pytest.raises(Stopped, match="SIGTERM"), StopSignals():
+        work()
