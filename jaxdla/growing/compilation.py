@@ -13,6 +13,8 @@ from jaxdla.growing.jax_cache import compile_afresh
 from jaxdla.growing.jax_cache import enable_cache as enable_cache
 from jaxdla.growing.program_cache import Recipe, Slot, find_slot
 
+_programs: dict[Recipe, "Program"] = {}
+_is_altered = False
 _locks: dict[Recipe, threading.Lock] = {}  # Threads that need the same program wait for it, and do not each compile it.
 
 
@@ -67,26 +69,29 @@ def compiled(
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     recipe = Recipe(function, tuple(sorted(static.items())), device, structure, shapes, donate, plain)
     with _locks.setdefault(recipe, threading.Lock()):
-        return _compile(recipe)
+        if recipe not in _programs:
+            _programs[recipe] = _load_or_compile(recipe)
+        return _programs[recipe]
 
 
 @contextlib.contextmanager
 def altered_engine() -> Iterator[None]:
     """For code that patches what a program is traced from: no program or verdict crosses this block's edges."""
-    global _compile
-    outer, _compile = _compile, functools.cache(_load_or_compile)
+    global _programs, _is_altered
+    outside = _programs, _is_altered
+    _programs, _is_altered = {}, True
     jax.clear_caches()
     try:
         yield
     finally:
-        _compile = outer
+        _programs, _is_altered = outside
         jax.clear_caches()
 
 
 def _load_or_compile(recipe: Recipe) -> Program:
     function: Callable[..., Any] = functools.partial(recipe.function, **dict(recipe.static))
     function = function if recipe.plain else one_kernel(function)
-    slot = find_slot(recipe) if _compile is _compile_unaltered else None
+    slot = None if _is_altered else find_slot(recipe)
     if slot is None:
         return Program(_build(recipe, function))
     executable = slot.load()
@@ -94,9 +99,6 @@ def _load_or_compile(recipe: Recipe) -> Program:
         executable = compile_afresh(function, functools.partial(_build, recipe))
         slot.store(executable)
     return Program(executable, slot)
-
-
-_compile = _compile_unaltered = functools.cache(_load_or_compile)
 
 
 def _build(recipe: Recipe, function: Callable[..., Any]) -> jax.stages.Compiled:

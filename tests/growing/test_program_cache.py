@@ -1,7 +1,6 @@
 """Programs come back from the disk untraced, and never when they could be the wrong ones."""
 
 import dataclasses
-import functools
 import subprocess
 import sys
 import time
@@ -57,7 +56,7 @@ def own_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(process, "IMPORTED_AT", time.time() + 1000)
     monkeypatch.setitem(sys.modules, ENGINE.__name__, ENGINE)
     monkeypatch.delenv("JAXDLA_PROGRAM_CACHE", raising=False)
-    ENGINE.offset = 0
+    ENGINE.offset = ENGINE.traces = 0
     before = jax.config.values["jax_compilation_cache_dir"]
     use_folder(str(tmp_path / "cache"))
     yield
@@ -67,10 +66,7 @@ def own_cache(tmp_path, monkeypatch):
 def as_a_new_process(function=scale, bundle=DOUBLE, values=VALUES, donate=None, factor=1, **options):
     """The program, its result, and whether it had to be traced."""
     with pytest.MonkeyPatch.context() as patch:
-        if compilation._compile is compilation._compile_unaltered:
-            empty = functools.cache(compilation._load_or_compile)
-            patch.setattr(compilation, "_compile", empty)
-            patch.setattr(compilation, "_compile_unaltered", empty)
+        patch.setattr(compilation, "_programs", {})
         ENGINE.traces = 0
         program = compiled(function, sequential_device(), (bundle, values), donate, factor=factor, **options)
     returned, result = program(bundle, values)
@@ -153,6 +149,17 @@ def test_nothing_crosses_the_edges_of_an_altered_engine(tmp_path):
         assert (wrong.result, wrong.program.passes(lambda: False)) == ([1, 3, 5, 7], False)
     right = as_a_new_process()
     assert (right.result, right.program.passes(lambda: False), entries(tmp_path)) == ([0, 2, 4, 6], True, before)
+
+
+def test_nor_does_a_program_in_memory(monkeypatch):
+    def program():
+        return compiled(scale, sequential_device(), (DOUBLE, VALUES), None, factor=1)
+
+    monkeypatch.setattr(compilation, "_programs", {})
+    outside = program()
+    with altered_engine():
+        assert program() is not outside
+    assert program() is outside
 
 
 def test_nothing_is_kept_that_the_key_cannot_describe(tmp_path, monkeypatch):
