@@ -1,22 +1,14 @@
-"""The part of the grow command that is for ensembles: its flags, and joining a job of several hosts."""
+"""The grow command's flags for ensembles, and for a job of several hosts."""
 
-import os
 import re
 
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.files.writing import as_path
-from jaxdla.growing.hosts import DETECT, HostLostError, join_job
-from jaxdla.growing.task import MAX_CLUSTERS
-from jaxdla.runs.ensemble.in_folder import Order, grow_ensemble_in_folder
-from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.recipe import Recipe
-from jaxdla.terminal.command_line import EXIT_FAILED
+from jaxdla.model.limits import MAX_CLUSTERS
 from jaxdla.terminal.flag_types import define_count, define_parsed
-from jaxdla.terminal.progress import say
-from jaxdla.terminal.signals import StopSignals
 
+DETECT = "auto"  # In place of a coordinator's address.
 _NEED_CLUSTERS = ("engine", "batch", "coordinator", "processes", "process_id")
 _MAX_PORT = 65535
 
@@ -44,6 +36,8 @@ def check_flags(values: flags.FlagValues) -> None:
         raise InputError("an ensemble's clusters all have one mass; give --particles and not --lattice_size.")
     elif values.cluster is not None:
         raise InputError("--clusters grows an ensemble and --cluster one member of it; leave one of them out.")
+    elif values.watch:
+        raise InputError("--watch follows one cluster; leave it out, or watch a member with --cluster.")
     numbers = (values.processes, values.process_id)
     if values.coordinator is None and numbers != (None, None):
         raise InputError("--processes and --process_id describe a job; add its --coordinator, or leave them out.")
@@ -51,19 +45,6 @@ def check_flags(values: flags.FlagValues) -> None:
         raise InputError("a --coordinator with an address needs both --processes and --process_id.")
     if None not in numbers and values.process_id >= values.processes:
         raise InputError(f"--process_id counts from 0, so it must be less than --processes={values.processes}.")
-
-
-def grow(values: flags.FlagValues, recipe: Recipe, signals: StopSignals) -> tuple[EnsembleRun, bool]:
-    # In a bucket, a listing that fsspec had cached would hide what other processes have saved since.
-    os.environ.setdefault("FSSPEC_GS", '{"use_listings_cache": false}')
-    if values.coordinator is not None:
-        join_job(values.coordinator, values.processes, values.process_id)
-    order = Order(*(getattr(values, name) for name in Order._fields))
-    try:
-        return grow_ensemble_in_folder(as_path(values.out), recipe, order, signals)
-    except HostLostError as error:
-        say(f"error: {error}")
-        os._exit(EXIT_FAILED)  # An orderly exit would wait for the process that is gone.
 
 
 def _plain(text: str) -> str:

@@ -3,12 +3,11 @@
 from absl import flags
 
 from jaxdla.analysis.csv_files import write_table
-from jaxdla.drawing.path_picture import path_figure
 from jaxdla.errors import InputError
-from jaxdla.files.writing import as_path, whole_file, writing
-from jaxdla.growing.compilation import enable_cache
-from jaxdla.runs.load import load
-from jaxdla.runs.replay import replay, retraced
+from jaxdla.experiments.grow import define_speed_flags
+from jaxdla.files.paths import as_path
+from jaxdla.files.writing import whole_file, writing
+from jaxdla.storage.load import load
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_path
 
@@ -26,7 +25,7 @@ def define_flags(values: flags.FlagValues) -> None:
     define_count("particle", None, "retrace only the walker that froze this row of sites.npy, counted from 0", values)
     define_count("cluster", None, "of an ensemble, only the member with this index", values)
     define_path("out", None, "the folder for that walker's table and picture (default: the run's)", values)
-    define_count("population", None, "walkers a round; never changes the result (default: automatic)", values, 1)
+    define_speed_flags(values)
 
 
 def main(values: flags.FlagValues, positional: list[str]) -> int:
@@ -35,28 +34,37 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
     if values.out is not None and values.particle is None:
         raise InputError("--out is for the files of --particle; replaying a whole run writes nothing.")
 
+    from jaxdla.growing.compilation import enable_cache
+    from jaxdla.runs.replay import replay
+
     enable_cache()
     if values.particle is not None:
-        _write_path(positional[0], values.particle, values.cluster, values.out)
+        _write_path(positional[0], values.particle, values.cluster, values.out, values.device)
         return 0
-    outcome = replay(positional[0], cluster=values.cluster, population=values.population, progress=True)
+    outcome = replay(
+        positional[0], cluster=values.cluster, population=values.population, progress=True, device=values.device
+    )
     print(outcome.message)
     return 0 if outcome.confirmed else command_line.EXIT_FAILED
 
 
-def _write_path(where: str, particle: int, cluster: int | None, out: str | None) -> None:
+def _write_path(where: str, particle: int, cluster: int | None, out: str | None, device: str | None) -> None:
+    from jaxdla.drawing.path_picture import path_figure
+    from jaxdla.runs.replay import retraced
+
     run = load(where)
-    path, sites = retraced(run, particle, cluster)
+    path, sites = retraced(run, particle, cluster, device)
     folder = run.folder if out is None else as_path(out)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     member = "" if cluster is None else f"cluster-{cluster}-"
     table, picture = (folder / f"{member}particle-{particle}.{kind}" for kind in ("csv", "png"))
     with whole_file(table, "w") as file:
-        write_table(file, {"move": path.move, "x": path.x, "y": path.y, "size": path.size})
-    story = f"Particle {particle:,} froze at ({path.x[-1]}, {path.y[-1]}) after {len(path.move) - 1:,} moves"
+        write_table(file, path._asdict())
+    end = tuple(int(column[-1]) for column in path[1:-1])
+    story = f"Particle {particle:,} froze at {end} after {len(path.move) - 1:,} moves"
     with whole_file(picture) as file:
-        path_figure(path, sites, run.model.centre, story).savefig(file, format="png")
+        path_figure(path, sites, run.model.centre, story, space=run.model.geometry).savefig(file, format="png")
     print(f"{story}, as the run has it.\n  table    {table}\n  picture  {picture}")
 
 

@@ -10,14 +10,20 @@ from typing import IO, Any
 
 import numpy as np
 from etils import epath
+from numpy.typing import DTypeLike
 
 from jaxdla.errors import StorageError
+from jaxdla.files.access import cause_of, has_code, reporting
+from jaxdla.files.paths import absolute, is_local
+from jaxdla.files.paths import as_path as as_path
 from jaxdla.machine import format_bytes
 
 PARTIAL_SUFFIX = ".partial"
 
 _FREE_SPACE = "free some space and run the same command again"
 _GET_ACCESS = "make the folder writable, or copy it to a place that is"
+if os.name == "nt":
+    _GET_ACCESS = f"close any program that has the file open, {_GET_ACCESS}"
 _REMEDIES = {
     errno.ENOSPC: _FREE_SPACE,
     errno.EDQUOT: _FREE_SPACE,
@@ -28,36 +34,17 @@ _REMEDIES = {
 }
 
 
-def as_path(path: epath.PathLike) -> epath.Path:
-    """A local path, with `~` expanded, or a bucket's."""
-    return epath.Path(path).expanduser()
-
-
-def is_local(path: epath.Path) -> bool:
-    return "://" not in os.fspath(path)
-
-
-def absolute(path: epath.Path) -> epath.Path:
-    """`resolve` alone would turn a bucket's address into a local path."""
-    return path.resolve() if is_local(path) else path
-
-
 def write_error(path: epath.Path, error: Exception) -> StorageError:
-    """One sentence for a failed write. Orbax reports the system's error only as part of a long text."""
+    """One sentence for a failed write."""
     for code, remedy in _REMEDIES.items():
-        if os.strerror(code) in str(error):
+        if has_code(error, code):
             return StorageError(f"cannot write {path} ({os.strerror(code)}); what was saved is kept, so {remedy}.")
-    cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-    return StorageError(f"cannot write {path} ({cause}); what was saved is kept.")
+    return StorageError(f"cannot write {path} ({cause_of(error)}); what was saved is kept.")
 
 
-@contextlib.contextmanager
-def writing(path: epath.Path) -> Iterator[None]:
-    """Turns the system's errors into a `StorageError` that names `path`."""
-    try:
-        yield
-    except OSError as error:
-        raise write_error(path, error) from error
+def writing(path: epath.Path) -> contextlib.AbstractContextManager[None]:
+    """Turns the errors of a disk or bucket into a `StorageError` that names `path`."""
+    return reporting(path, write_error)
 
 
 @contextlib.contextmanager
@@ -73,16 +60,17 @@ def whole_file(path: epath.Path, mode: str = "wb") -> Iterator[IO[Any]]:
                     os.fsync(file.fileno())
             partial.replace(path)
     except BaseException:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(StorageError), writing(partial):
             partial.unlink()
         raise
 
 
 @contextlib.contextmanager
-def array_file(path: epath.Path, dtype: str | list, shape: tuple[int, ...]) -> Iterator["ArrayWriter"]:
+def array_file(path: epath.Path, dtype: DTypeLike, shape: tuple[int, ...]) -> Iterator["ArrayWriter"]:
     """A `whole_file` in the .npy format, to be filled block by block."""
     with whole_file(path) as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": dtype, "fortran_order": False, "shape": shape})
+        described = np.lib.format.dtype_to_descr(np.dtype(dtype))
+        np.lib.format.write_array_header_1_0(file, {"descr": described, "fortran_order": False, "shape": shape})
         writer = ArrayWriter(file, dtype)
         yield writer
         assert writer.size == np.prod(shape), f"{writer.size} values for the shape {shape}"
@@ -91,7 +79,7 @@ def array_file(path: epath.Path, dtype: str | list, shape: tuple[int, ...]) -> I
 class ArrayWriter:
     """Appends values to a file, and hashes them on the way."""
 
-    def __init__(self, file: IO[bytes], dtype: str | list) -> None:
+    def __init__(self, file: IO[bytes], dtype: DTypeLike) -> None:
         self._file, self._dtype = file, dtype
         self.size = 0
         self.sha256 = hashlib.sha256()
@@ -103,7 +91,7 @@ class ArrayWriter:
         self.size += len(values)
 
 
-def write_array(path: epath.Path, array: np.ndarray, dtype: str) -> str:
+def write_array(path: epath.Path, array: np.ndarray, dtype: DTypeLike) -> str:
     """Writes a .npy file, and returns the SHA-256 of its values."""
     with array_file(path, dtype, array.shape) as writer:
         writer.append(array)

@@ -1,20 +1,22 @@
 """The processes of a `jax.distributed` job. A process on its own is a job of one, and talks to nobody."""
 
+import contextlib
+import functools
 import json
 import signal
 import socket
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxdla.errors import InputError, JaxdlaError
 from jaxdla.terminal.signals import Stopped, StopSignals
 
-DETECT = "auto"  # In place of a coordinator's address.
+T = TypeVar("T")
+
 _LEAST_MESSAGE_BYTES = 1024  # Each new length is a compilation.
 
 
@@ -22,13 +24,13 @@ class HostLostError(JaxdlaError):
     """Another process of the job has died, or cannot be reached."""
 
 
-def join_job(coordinator: str, processes: int | None, process_id: int | None) -> None:
-    """Joins the job at HOST:PORT. Only for DETECT does JAX ask a cloud or batch system. Call it before any JAX."""
+def join_job(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
+    """Joins the job at HOST:PORT. Only without one does JAX ask a cloud or batch system. Call it before any JAX."""
     jax.config.update("jax_enable_preemption_service", False)  # It would take SIGTERM for itself.
     # Python's handlers would not run until all have joined, and there is nothing to save yet.
     handlers = {number: signal.signal(number, signal.SIG_DFL) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        if coordinator == DETECT:
+        if coordinator is None:
             jax.distributed.initialize(num_processes=processes, process_id=process_id)
             return
         if process_id == 0:  # JAX crashes on an address that it cannot listen on.
@@ -53,79 +55,105 @@ def join_job(coordinator: str, processes: int | None, process_id: int | None) ->
             signal.signal(number, handler)
 
 
-def is_first() -> bool:
-    return jax.process_index() == 0
+def refuse_unjoined_job() -> None:
+    """The hosts of a TPU slice form a job even if none has asked, and then none of them can save."""
+    if jax.process_count() > 1 and not jax.distributed.is_initialized():
+        raise InputError(
+            f"this is one of {jax.process_count()} hosts that JAX runs as one job; for an ensemble add "
+            "--coordinator=auto on each of them (in Python, call jax.distributed.initialize()), and for one cluster "
+            "set JAX_PLATFORMS=cpu on one."
+        )
 
 
-def my_share(ranges: Sequence[range]) -> list[range]:
-    """The part of these clusters that falls to this process when they are sharded over all the job's devices."""
-    devices = sorted(jax.devices(), key=lambda device: device.process_index)
-    sharding = NamedSharding(Mesh(np.array(devices), ("clusters",)), PartitionSpec("clusters"))
-    places = jax.make_array_from_callback(
-        (len(devices),), sharding, np.arange(len(devices), dtype=np.int32).__getitem__
-    )
-    mine = [shard.data.item() for shard in places.addressable_shards]
-    return share_of(ranges, range(min(mine), max(mine) + 1), len(devices))
+class Hosts:
+    """The processes that work on one run: all those of the job if it is `shared`, and else this one alone."""
+
+    def __init__(self, signals: StopSignals | None = None, shared: bool = False) -> None:
+        self.signals = signals or StopSignals()
+        self.count: int = jax.process_count() if shared else 1
+        self.index = jax.process_index() if shared else 0
+
+    def on_all(self, action: Callable[[], Any]) -> list[Any]:
+        """Has each process do `action`, and gives all of them the results, as JSON carries them.
+
+        If it fails anywhere it fails everywhere, so that no process is left waiting for another.
+        """
+        failure: BaseException | None = None
+        try:
+            outcome = {"result": action()}
+        except HostLostError:
+            raise
+        except Stopped as stop:
+            failure, outcome = stop, {"signal": stop.number}
+        except Exception as error:
+            failure, outcome = error, {"error": str(error) or repr(error), "input": isinstance(error, InputError)}
+        while None in (outcomes := self._gather(outcome)):
+            pass
+        if failure is not None:
+            raise failure
+        for process, other in enumerate(outcomes):
+            if "signal" in other:
+                raise Stopped(other["signal"])
+            if "error" in other:
+                raise (InputError if other["input"] else JaxdlaError)(f"in process {process}: {other['error']}")
+        return [other["result"] for other in outcomes]
+
+    def on_first(self, action: Callable[[], Any]) -> Any:
+        """Has the first process do `action`, and gives all of them its result."""
+        return self.on_all(action if self.index == 0 else lambda: None)[0]
+
+    def on_each(self, action: Callable[[], T]) -> T:
+        """As `on_all`, but each process keeps its own result, which may be anything."""
+        results: list[T] = []
+        self.on_all(lambda: results.append(action()))
+        return results.pop()
+
+    def pause(self) -> None:
+        """A long action calls this now and then: to stop on a signal, and so that those who wait do not time out."""
+        if self.signals.received is not None:
+            raise Stopped(self.signals.received)
+        self._gather(None)
+
+    def holding_signals(self, alone: bool) -> contextlib.AbstractContextManager[None]:
+        """Holds signals back if this process is `alone`, or if it is not: a job must act on them all at once."""
+        return self.signals.deferred() if alone == (self.count == 1) else contextlib.nullcontext()
+
+    def _gather(self, value: Any) -> list[Any]:
+        message = json.dumps(value).encode()
+        if self.count == 1:
+            return [json.loads(message)]
+        try:
+            longest = int(_gather_rows(np.array([len(message)], np.int32)).max())
+            padded = message.ljust(max(_LEAST_MESSAGE_BYTES, 1 << longest.bit_length()))
+            messages = _gather_rows(np.frombuffer(padded, np.uint8))
+        except (jax.errors.JaxRuntimeError, ValueError) as error:
+            raise HostLostError(
+                "another process of the job has stopped answering; start the job again, on any number of hosts, to "
+                "resume."
+            ) from error
+        return [json.loads(each.tobytes()) for each in messages]
 
 
-def share_of(ranges: Sequence[range], places: range, parts: int) -> list[range]:
-    """Of these clusters, cut into that many even parts, the parts at `places`."""
-    first, stop = (sum(map(len, ranges)) * place // parts for place in (places.start, places.stop))
+def _gather_rows(row: np.ndarray) -> np.ndarray:
+    """Each process's row. JAX's `process_allgather` would need all of them to have as many devices."""
+    divided, gather = _gatherer()
+    rows = jax.make_array_from_callback((jax.device_count(), len(row)), divided, lambda _: row[None])
+    first_devices = np.unique([device.process_index for device in jax.devices()], return_index=True)[1]
+    return np.asarray(gather(rows).addressable_data(0))[first_devices]
+
+
+@functools.cache
+def _gatherer() -> tuple[NamedSharding, Callable[[jax.Array], jax.Array]]:
+    mesh = Mesh(np.array(jax.devices()), ("devices",))
+    whole = NamedSharding(mesh, PartitionSpec())
+    return NamedSharding(mesh, PartitionSpec("devices")), jax.jit(lambda rows: rows, out_shardings=whole)
+
+
+def share_of(ranges: Sequence[range], weights: Sequence[int], index: int) -> list[range]:
+    """Of these clusters, cut into parts in proportion to the `weights`, the part at `index`."""
+    first, stop = (sum(map(len, ranges)) * sum(weights[:place]) // sum(weights) for place in (index, index + 1))
     share = []
     for indices in ranges:
         share.append(indices[max(0, first) : max(0, stop)])
         first, stop = first - len(indices), stop - len(indices)
     return list(filter(None, share))
-
-
-def on_all(action: Callable[[], Any]) -> list[Any]:
-    """Has each process do `action`, and gives all of them the results, as JSON carries them.
-
-    If it fails anywhere it fails everywhere, so that no process is left waiting for another.
-    """
-    failure: BaseException | None = None
-    try:
-        outcome = {"result": action()}
-    except HostLostError:
-        raise
-    except Stopped as stop:
-        failure, outcome = stop, {"signal": stop.exit_code - 128}
-    except Exception as error:
-        failure, outcome = error, {"error": str(error) or repr(error), "input": isinstance(error, InputError)}
-    while None in (outcomes := _gather(outcome)):
-        pass
-    if failure is not None:
-        raise failure
-    for process, other in enumerate(outcomes):
-        if "signal" in other:
-            raise Stopped(other["signal"])
-        if "error" in other:
-            raise (InputError if other["input"] else JaxdlaError)(f"in process {process}: {other['error']}")
-    return [other["result"] for other in outcomes]
-
-
-def on_first(action: Callable[[], Any]) -> Any:
-    """Has the first process do `action`, and gives all of them its result."""
-    return on_all(action if is_first() else lambda: None)[0]
-
-
-def between_steps(signals: StopSignals) -> None:
-    """A long action calls this now and then: to stop on a signal, and so that those who wait do not time out."""
-    if signals.received is not None:
-        raise Stopped(signals.received)
-    _gather(None)
-
-
-def _gather(value: Any) -> list[Any]:
-    message = json.dumps(value).encode()
-    if jax.process_count() == 1:
-        return [json.loads(message)]
-    try:
-        longest = int(multihost_utils.process_allgather(np.int32(len(message))).max())
-        padded = message.ljust(max(_LEAST_MESSAGE_BYTES, 1 << longest.bit_length()))
-        messages = multihost_utils.process_allgather(np.frombuffer(padded, np.uint8))
-    except (jax.errors.JaxRuntimeError, ValueError) as error:
-        raise HostLostError(
-            "another process of the job has stopped answering; start the job again, on any number of hosts, to resume."
-        ) from error
-    return [json.loads(each.tobytes()) for each in messages]

@@ -8,6 +8,7 @@ MAX_COORDINATE = 2**31 - 2 * MAX_EXTENT  # Of a start site, so that every site o
 MAX_HITS = 10_000  # Counts are kept in 16 bits.
 MIN_STICKING = 0.001  # A walk, and so its error bound, grows as 1 / sticking.
 MAX_POPULATION = 2**16  # Its log takes 100 MB or more, and nearly all of so many walkers would meet a change.
+MAX_CLUSTERS = 2**32  # Of an ensemble: the fold-in takes one word.
 MAX_SEED = 2**64 - 1  # A key is two 32-bit words.
 MAX_PICTURE_PIXELS = 2**28  # 16,384 squared: an A0 sheet at 400 dots an inch.
 MAX_TABLE_BYTES = 4 * 10**9  # About 2e8 rows of text. Larger starts come as .npy, which only MAX_MASS bounds.

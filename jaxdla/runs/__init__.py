@@ -1,1 +1,1 @@
-"""The host side: chunks and capacity, ensembles, checkpoints, the run folder."""
+"""Where growing and storage meet: grow, resume and replay."""

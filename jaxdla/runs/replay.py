@@ -1,101 +1,179 @@
 """Growing a stored run again from its key, and retracing one of its walkers."""
 
+import dataclasses
 import hashlib
-from typing import Any
+from typing import Any, TypeAlias
 
+import jax
 import numpy as np
 from etils import epath
 
 from jaxdla.analysis.blocks import blocks
+from jaxdla.engine.stream import member_keys
 from jaxdla.errors import InputError, StorageError
-from jaxdla.growing.grower import Grower
+from jaxdla.files.access import list_folder
+from jaxdla.growing.growth import ClusterGrowth, EnsembleGrowth, Keep
+from jaxdla.growing.order import Order, Rows, make_order
 from jaxdla.growing.retrace import Path, Path3D, retrace
 from jaxdla.model.settings import check_count
-from jaxdla.runs.ensemble.replay import member_history, replay_ensemble
-from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.folder import SITE_DTYPE
-from jaxdla.runs.load import Run, load
-from jaxdla.runs.record import RECORD, check_stream
-from jaxdla.runs.stored import SITES, Replay
-from jaxdla.terminal.progress import Progress
+from jaxdla.runs.cluster import grow_in_memory
+from jaxdla.spaces import identity
+from jaxdla.storage.damage import DamageError
+from jaxdla.storage.load import CLUSTERS, SITE_DTYPE, SITES, WALKER_DTYPE, EnsembleRun, Run, load
+from jaxdla.storage.measurements import site_digests
+from jaxdla.storage.record import RECORD, Record, check_stream, geometry_of
 
 _ENGINE_BLOCK_SITES = 2**20
 
+AnyRun: TypeAlias = Run | EnsembleRun | epath.PathLike
+
+
+@dataclasses.dataclass(frozen=True)
+class Replay:
+    """What growing a run again showed. It is true if the run is confirmed."""
+
+    confirmed: bool
+    message: str
+    sha256: str | None = None  # Of the regrown sites, unless a difference cut the replay short.
+    first_difference: int | None = None  # The first row of sites.npy that is not the regrown site.
+    cluster: int | None = None  # In an ensemble, the cluster that differs.
+
+    def __bool__(self) -> bool:
+        return self.confirmed
+
+
+class _DifferenceError(Exception):
+    """Ends a replay early. Its arguments are the fault, the site and the cluster."""
+
 
 def replay(
-    run: Run | EnsembleRun | epath.PathLike,
+    run: AnyRun,
     *,
     cluster: int | None = None,
     population: int | None = None,
     progress: bool = False,
+    device: Any = None,
 ) -> Replay:
-    """Grows `run` again, and compares it with its sites, if they are there, and with its run.json. Writes nothing.
+    """Grows `run` again, and compares it with its arrays, if they are there, and with its run.json. Writes nothing.
 
     Of an ensemble, only the member `cluster` is grown if that is given.
     """
-    run = _opened(run, cluster)
-    if isinstance(run, EnsembleRun):
-        return replay_ensemble(run, cluster, population, progress)
-    counts, model = run.info["counts"], run.model
-    stored, faults = _stored_sites(run)
-    grower = Grower(run.key, model, particles=counts["mass"], population=population)
-    sha256, walkers_sha256 = hashlib.sha256(), hashlib.sha256()
-    sites, done = model.start, 0
-    with Progress(grower.mass, counts["mass"], "particles", shown=progress) as meter:
-        while True:
-            if (difference := _compare(stored[done : done + len(sites)], sites, done, run)) is not None:
-                return difference
-            sha256.update(np.ascontiguousarray(sites, SITE_DTYPE).data)
-            done += len(sites)
-            if grower.finished:
-                break
-            batch = grower.advance()
-            sites = batch.sites
-            walkers_sha256.update(np.ascontiguousarray(batch.walkers, "<u8").data)
-            meter.update(grower.mass, counts["mass"])
+    run, cluster = _opened(run, cluster)
+    counts, present = run.info["counts"], list_folder(run.folder)
+    files = {name: file for name, file in run.files.items() if name in (SITES, CLUSTERS) and name in present}
+    if cluster is not None and not files:
+        raise InputError(f"without {CLUSTERS}, {RECORD} can confirm only the whole ensemble; leave out --cluster.")
+    clusters = counts.get("clusters") if cluster is None else 1
+    order = make_order(run.key, run.model, counts["mass"], clusters=clusters, population=population, device=device)
+    faults: dict[str, str] = {}
 
-    found: dict[str, object] = {"sha256": sha256.hexdigest(), "walkers_sha256": walkers_sha256.hexdigest()}
-    found |= {"arrivals": grower.arrivals, "marked": grower.marked()}
+    def compare(rows: Rows) -> None:
+        for name in [name for name in files if name not in faults]:
+            try:
+                stored = files[name].read(rows.first, len(rows.sites))
+            except DamageError as damage:
+                faults[name] = damage.fault
+            else:
+                (_compare_sites if name == SITES else _compare_clusters)(stored, rows, run.folder / name)
+
+    try:
+        regrow = _regrow_cluster if clusters is None else _regrow_ensemble
+        sha256, found = regrow(order, compare, cluster, progress)
+    except _DifferenceError as difference:
+        return Replay(False, f"Not confirmed: {difference.args[0]}.", None, *difference.args[1:])
     recorded = run.info | counts
-    faults += [
-        f"{RECORD} has {name} {recorded[name]}, but the key gives {value}"
-        for name, value in found.items()
-        if recorded.get(name, value) != value
-    ]
+    for name, value in found.items():
+        if recorded.get(name, value) != value:
+            faults[name] = f"{RECORD} has {name} {recorded[name]}, but the key gives {value}"
     if faults:
-        return Replay(False, f"Not confirmed: {'; '.join(faults)}.", sha256.hexdigest())
-    against = f"{SITES} and {RECORD}" if len(stored) else f"{RECORD} (there is no {SITES})"
-    message = f"Confirmed: the {done:,} regrown sites match {against}.\nSHA-256 {sha256.hexdigest()}"
-    return Replay(True, message, sha256.hexdigest())
+        return Replay(False, f"Not confirmed: {'; '.join(faults.values())}.", sha256)
+    if cluster is not None:
+        return Replay(True, f"Confirmed: cluster {cluster} matches {' and '.join(files)}.\nSHA-256 {sha256}", sha256)
+    what = f"{counts['mass']:,} regrown sites" if clusters is None else f"{clusters:,} regrown clusters"
+    against = " and ".join([*files, RECORD]) + f" (there is no {SITES})" * (SITES in run.files and SITES not in files)
+    return Replay(
+        True, f"Confirmed: the {what} match {against}.\nSHA-256 {'of their digests ' * bool(clusters)}{sha256}", sha256
+    )
 
 
-def replay_particle(
-    run: Run | EnsembleRun | epath.PathLike, particle: Any, *, cluster: int | None = None
-) -> Path | Path3D:
+def _regrow_cluster(order: Order, compare: Keep, _cluster: Any, progress: bool) -> tuple[str, Record]:
+    """The digest to report, and the fields that the record must have."""
+    sites, walkers, start = hashlib.sha256(), hashlib.sha256(), order.model.start
+
+    def keep(rows: Rows) -> None:
+        compare(rows)
+        sites.update(np.ascontiguousarray(rows.sites, SITE_DTYPE).data)
+        walkers.update(np.ascontiguousarray(rows.walkers, WALKER_DTYPE).data)
+
+    keep(Rows(0, start, np.zeros(0, np.uint64)))
+    growth = ClusterGrowth(order, keep)
+    growth.run(progress)
+    found = {"sha256": sites.hexdigest(), "walkers_sha256": walkers.hexdigest()}
+    return sites.hexdigest(), found | {"arrivals": growth.grower.arrivals, "marked": growth.grower.marked()}
+
+
+def _regrow_ensemble(order: Order, compare: Keep, cluster: Any, progress: bool) -> tuple[str, Record]:
+    first, count = cluster or 0, order.clusters or 0
+    digests, arrivals = np.empty((count, 32), np.uint8), []
+
+    def keep(rows: Rows) -> None:
+        compare(rows)
+        digests[rows.first - first :][: len(rows.sites)] = site_digests(rows.sites)
+        arrivals.append(int(rows.walkers.sum()))
+
+    EnsembleGrowth(order, keep, [range(first, first + count)], {}).run(progress)
+    if cluster is not None:
+        return digests.tobytes().hex(), {}
+    sha256 = hashlib.sha256(digests.data).hexdigest()
+    return sha256, {"members_sha256": sha256, "arrivals": sum(arrivals)}
+
+
+def _compare_sites(stored: np.ndarray, rows: Rows, path: epath.Path) -> None:
+    if (differs := stored != rows.sites).any():
+        place = np.unravel_index(differs.argmax(), differs.shape)[:-1]
+        *cluster, site = rows.first + int(place[0]), *map(int, place[1:])
+        where = f"site {site} of {f'cluster {cluster[0]} in ' if cluster else ''}{path}"
+        held, given = (tuple(sites[place].tolist()) for sites in (stored, rows.sites))
+        raise _DifferenceError(f"{where} is {held}, but the key gives {given}", site, *cluster)
+
+
+def _compare_clusters(stored: np.ndarray, rows: Rows, path: epath.Path) -> None:
+    differs = (stored["sha256"] != site_digests(rows.sites)).any(axis=1) | (stored["arrivals"] != rows.walkers)
+    if differs.any():
+        index = rows.first + int(differs.argmax())
+        raise _DifferenceError(f"cluster {index} in {path} is not the one that the key gives", None, index)
+
+
+def replay_particle(run: AnyRun, particle: Any, *, cluster: int | None = None, device: Any = None) -> Path | Path3D:
     """The walk that froze `run.sites[particle]`, retraced on the cluster as it then stood, without regrowing it.
 
     An ensemble needs the `cluster`, which is regrown that far if its sites or its walkers' numbers are not stored.
     """
-    return retraced(run, particle, cluster)[0]
+    return retraced(run, particle, cluster, device)[0]
 
 
-def retraced(
-    run: Run | EnsembleRun | epath.PathLike, particle: Any, cluster: int | None
-) -> tuple[Path | Path3D, np.ndarray]:
+def retraced(run: AnyRun, particle: Any, cluster: int | None, device: Any) -> tuple[Path | Path3D, np.ndarray]:
     """The walk, and the sites that stood when it began."""
-    run = _opened(run, cluster)
+    run, cluster = _opened(run, cluster)
     first, mass = len(run.model.start), run.info["counts"]["mass"]
     particle = check_count("particle", particle)
     if not first <= particle < mass:
         walked = f"use {first:,} to {mass - 1:,}" if mass > first else "this run has no other sites"
         cause = "belongs to the start, so no walker froze it" if particle < first else "is past the end of the run"
         raise InputError(f"particle {particle:,} {cause}; particles are the rows of {SITES}, from 0, and {walked}.")
-    key, sites, walkers = (
-        (run.key, run.sites, run.walkers) if isinstance(run, Run) else member_history(run, cluster, particle + 1)
-    )
+    if isinstance(run, EnsembleRun) and cluster is None:
+        raise InputError(f"{run.folder} holds an ensemble; say whose particle it is, with --cluster.")
+    key = run.key if cluster is None else member_keys(run.key, [cluster])[0]
+    order = make_order(key, run.model, particle + 1, device=device)
+    sites = run.sites if run.sites is None or cluster is None else run.sites[cluster]
+    walkers = run.walkers if isinstance(run, Run) else None
+    if sites is None or (run.model.discards and walkers is None):
+        grown = grow_in_memory(order)
+        sites, walkers = grown.sites if sites is None else sites, grown.walkers
     walker = particle - first if walkers is None else int(walkers[particle - first])
-    path = retrace(key, run.model, blocks(sites[first:particle], _ENGINE_BLOCK_SITES), walker, mass=particle)
-    end, site = (int(path.x[-1]), int(path.y[-1])), tuple(sites[particle].tolist())
+    with jax.default_device(order.devices[0]):
+        path = retrace(key, run.model, blocks(sites[first:particle], _ENGINE_BLOCK_SITES), walker, mass=particle)
+    end, site = tuple(int(column[-1]) for column in path[1:-1]), tuple(sites[particle].tolist())
     if end != site:
         raise StorageError(
             f"walker {walker:,} ends at {end}, but particle {particle:,} of {run.folder} is {site}; "
@@ -104,31 +182,9 @@ def retraced(
     return path, sites[:particle]
 
 
-def _opened(run: Run | EnsembleRun | epath.PathLike, cluster: int | None) -> Run | EnsembleRun:
+def _opened(run: AnyRun, cluster: Any) -> tuple[Run | EnsembleRun, int | None]:
     run = run if isinstance(run, Run | EnsembleRun) else load(run)
     if isinstance(run, Run) and cluster is not None:
         raise InputError(f"{run.folder} holds a single cluster; leave out --cluster.")
-    check_stream(run.info, run.folder)
-    return run
-
-
-def _stored_sites(run: Run) -> tuple[np.ndarray, list[str]]:
-    """The sites to compare with, and what is already known to be wrong with them."""
-    nothing, path = np.empty((0, 2), np.int32), run.folder / SITES
-    if not path.exists():
-        return nothing, []
-    try:
-        sites = run.unchecked_sites()
-    except StorageError:
-        return nothing, [f"{path} is cut short or unreadable"]
-    return sites, [f"{path} ends before site {len(sites):,}"] if len(sites) < run.info["counts"]["mass"] else []
-
-
-def _compare(stored: np.ndarray, regrown: np.ndarray, first_row: int, run: Run) -> Replay | None:
-    for block in blocks(stored, max(1, len(stored))):  # One block, whose pages are then released.
-        if len(rows := np.flatnonzero(block != regrown[: len(block)]) // 2):
-            row = first_row + int(rows[0])
-            held, given = (tuple(sites[rows[0]].tolist()) for sites in (block, regrown))
-            message = f"Not confirmed: site {row} of {run.folder / SITES} is {held}, but the key gives {given}."
-            return Replay(False, message, first_difference=row)
-    return None
+    check_stream(run.info, *identity(geometry_of(run.info)), run.folder)
+    return run, None if cluster is None else check_count("cluster", cluster, 0, run.info["counts"]["clusters"] - 1)

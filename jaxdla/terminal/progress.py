@@ -1,7 +1,6 @@
-"""Progress on standard error: a bar on a terminal, and a plain line now and then in a log."""
+"""Progress on standard error: a bar on a terminal or in a notebook, and a plain line now and then in a log."""
 
 import contextlib
-import math
 import sys
 import time
 
@@ -21,36 +20,49 @@ def say(message: str) -> None:
 
 
 class Progress(contextlib.AbstractContextManager):
-    """Counts from `done` to `total` of `unit`, a plural noun."""
+    """Counts from `done` to `total` of `unit`, a plural noun. Without `done`, it begins at the first `update`."""
 
-    def __init__(self, done: int, total: int, unit: str, shown: bool = True) -> None:
-        self._first, self._unit = done, f" {unit}"
-        self._began, self._next_line = time.monotonic(), FIRST_LINE_SECONDS if shown else math.inf
+    def __init__(self, done: int | None, total: int, unit: str, shown: bool = True) -> None:
+        self._unit, self._shown = f" {unit}", shown
+        self._bar: tqdm | None = None
+        self._next_line = FIRST_LINE_SECONDS
+        if shown and done is not None:
+            self._begin(done, total)
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            with contextlib.suppress(OSError):
+                self._bar.close()
+
+    def update(self, done: int, total: int, note: str = "") -> None:
+        """`total` may be an estimate that changes."""
+        if not self._shown:
+            return
+        bar = self._begin(done, total) if self._bar is None else self._bar
+        elapsed = time.monotonic() - self._began
+        if not bar.disable:
+            bar.total = total
+            bar.set_postfix_str(note, refresh=False)
+            bar.update(done - bar.n)
+        elif elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, LAST_GAP_SECONDS)
+            meter = {"unit": self._unit, "unit_scale": True, "postfix": note, "initial": self._first}
+            say(tqdm.format_meter(done, total, elapsed, bar_format=_LINE, **meter))
+
+    def _begin(self, done: int, total: int) -> tqdm:
+        self._first, self._began = done, time.monotonic()
+        # A notebook's stream is no terminal, but it redraws a line as one does.
+        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
         self._bar = tqdm(
             initial=done,
             total=total,
             unit=self._unit,
             unit_scale=True,
             bar_format=_BAR,
-            dynamic_ncols=True,
+            dynamic_ncols=not in_notebook,
             miniters=0,  # The clock and the note move on even while nothing freezes.
             smoothing=0.05,
             leave=False,
-            disable=None if shown else True,  # None: unless standard error is a terminal.
+            disable=False if in_notebook else None,  # None: unless standard error is a terminal.
         )
-
-    def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(OSError):
-            self._bar.close()
-
-    def update(self, done: int, total: int, note: str = "") -> None:
-        """`total` may be an estimate that changes."""
-        elapsed = time.monotonic() - self._began
-        if not self._bar.disable:
-            self._bar.total = total
-            self._bar.set_postfix_str(note, refresh=False)
-            self._bar.update(done - self._bar.n)
-        elif elapsed >= self._next_line:
-            self._next_line = elapsed + min(elapsed, LAST_GAP_SECONDS)
-            meter = {"unit": self._unit, "unit_scale": True, "postfix": note, "initial": self._first}
-            say(tqdm.format_meter(done, total, elapsed, bar_format=_LINE, **meter))
+        return self._bar

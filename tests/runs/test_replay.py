@@ -7,8 +7,8 @@ from PIL import Image
 
 from jaxdla.errors import InputError, StorageError
 from jaxdla.experiments import replay as replay_command
-from jaxdla.runs.load import load
 from jaxdla.runs.replay import replay, replay_particle
+from jaxdla.storage.load import load
 from tests.runs.folders import command, edit_record, grow_into, record, snapshot, truncate
 
 

@@ -16,8 +16,8 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.runs.load import load
 from jaxdla.runs.replay import replay, replay_particle
+from jaxdla.storage.load import load
 from tests.runs.folders import checkpoints, grow_into, snapshot
 
 STORED = Path(__file__).parent / "stored" / "format-1"

@@ -1,0 +1,103 @@
+"""What is to be grown and on which devices, for one cluster or many; and the form in which it comes back."""
+
+import dataclasses
+import functools
+import re
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Integer, UInt32, UInt64
+
+from jaxdla.errors import InputError
+from jaxdla.growing.compilation import sequential_device
+from jaxdla.growing.request import Request, check_request
+from jaxdla.model.limits import MAX_CLUSTERS
+from jaxdla.model.settings import Model, check_count, check_particles
+
+THREADS, LOCKSTEP = ENGINES = ("threads", "lockstep")
+
+
+class Rows(NamedTuple):
+    """Consecutive rows of a result's `sites`: the sites of one cluster, or the clusters of an ensemble."""
+
+    first: int
+    sites: Integer[np.ndarray, "n *mass dimension"]
+    walkers: UInt64[np.ndarray, " n"]  # For a site, the number of its walker. For a cluster, how many arrived.
+
+    @property
+    def indices(self) -> range:
+        return range(self.first, self.first + len(self.sites))
+
+
+@dataclasses.dataclass(frozen=True)
+class Order:
+    """`make_order` builds one from a user's arguments. Those from `population` on never change the sites."""
+
+    key: UInt32[np.ndarray, "2"]
+    model: Model
+    particles: Any  # None only if there is a `lattice_size`.
+    lattice_size: int | None
+    clusters: int | None  # None for the key's own cluster, and otherwise the size of its ensemble.
+    population: Any
+    batch: int | None  # At most this many clusters are in growth at once in a process.
+    engine: str
+    devices: list[jax.Device]
+
+    @functools.cached_property
+    def request(self) -> Request:
+        """Refuses what is past the limits or the memory. A run that has nothing left to grow never asks for it."""
+        return check_request(self.model, self.particles, self.lattice_size, self.population)
+
+    @property
+    def site_bytes(self) -> int:
+        return self.model.start[0].nbytes
+
+
+def make_order(
+    key: UInt32[np.ndarray, "2"],
+    model: Model,
+    particles: Any,
+    *,
+    lattice_size: Any = None,
+    clusters: Any = None,
+    population: Any = None,
+    batch: Any = None,
+    engine: Any = None,
+    device: Any = None,
+) -> Order:
+    """Unless they are named, one cluster grows on the CPU, and an ensemble on JAX's default platform by its engine."""
+    if clusters is not None:
+        clusters = check_count("clusters", clusters, 1, MAX_CLUSTERS)
+    if particles is not None or clusters is not None:
+        particles = check_particles(particles, model)
+    lattice_size = None if lattice_size is None else check_count("lattice_size", lattice_size)
+    batch = None if batch is None else check_count("batch", batch, 1)
+    devices = find_devices(device)
+    if engine is None:
+        engine = THREADS if clusters is None or devices[0].platform == "cpu" else LOCKSTEP
+    if not isinstance(engine, str) or engine not in ENGINES:
+        raise InputError(f"engine must be {' or '.join(ENGINES)}, not {engine!r:.60}.")
+    if engine == THREADS:
+        devices = [sequential_device() if device is None else devices[0]]
+    return Order(key, model, particles, lattice_size, clusters, population, batch, engine, devices)
+
+
+def find_devices(device: Any) -> list[jax.Device]:
+    """This process's devices of a platform ("gpu"), or one of them ("gpu:1", or JAX's own); by default, JAX's."""
+    if device is None and (device := jax.config.values["jax_default_device"]) is None:
+        return jax.local_devices()
+    if isinstance(device, jax.Device):
+        return [device]
+    if not (named := re.fullmatch(r"([a-z]+)(?::([0-9]{1,9}))?", str(device).strip().lower())):
+        raise InputError(f"device must be cpu, gpu or tpu, or one of them such as gpu:1, not {device!r:.60}.")
+    try:
+        found = jax.local_devices(backend=named[1])
+    except RuntimeError:
+        present = " or ".join(sorted({jax.default_backend(), sequential_device().platform}))
+        raise InputError(
+            f"JAX finds no device {named[1]} here; use {present}, or install JAX's support for it."
+        ) from None
+    if named[2] and int(named[2]) >= len(found):
+        raise InputError(f"there is no device {named[0]}; the last is {named[1]}:{len(found) - 1}.")
+    return [found[int(named[2])]] if named[2] else found

@@ -1,0 +1,142 @@
+"""An ensemble's workers. Each takes clusters from a backlog, and grows them in calls so short that it can stop soon."""
+
+import collections
+import functools
+import math
+import threading
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxdla.engine.stream import member_keys
+from jaxdla.growing.capacity import MEMORY_SHARE
+from jaxdla.growing.grower import Grower
+from jaxdla.growing.lockstep import Lockstep
+from jaxdla.growing.order import LOCKSTEP, Order, Rows
+from jaxdla.growing.series import Series, blank_sites, clusters_per_call
+from jaxdla.growing.snapshots import Snapshot
+from jaxdla.machine import available_memory, require_memory, usable_cores
+
+WALKERS_PER_CALL = 1 << 18  # Well under a second's work, at full sticking.
+
+
+class Backlog:
+    """The clusters that no worker has taken yet. Several threads may take from it at once."""
+
+    def __init__(self, ranges: Iterable[range], snapshots: dict[int, Snapshot]) -> None:
+        self._ranges = collections.deque(filter(None, ranges))
+        self._lock = threading.Lock()
+        self.total = sum(map(len, self._ranges))
+        self.snapshots = snapshots  # By index: where some of them can go on from.
+
+    def take(self, count: int) -> range:
+        """The next consecutive indices, `count` at most. Empty when none is left."""
+        with self._lock:
+            indices = self._ranges.popleft() if self._ranges else range(0)
+            if len(indices) > count:
+                self._ranges.appendleft(indices[count:])
+        return indices[:count]
+
+
+def make_workers(order: Order, backlog: Backlog) -> list["SerialWorker | LockstepWorker"]:
+    """One for all the devices, or one for each core that memory allows."""
+    if order.engine == LOCKSTEP:
+        return [LockstepWorker(order, backlog)]
+    each = 4 * order.request.capacity.words + order.site_bytes * order.particles
+    require_memory(each, f"A cluster of {order.particles:,} particles, with its sites,")
+    fit = int(MEMORY_SHARE * available_memory() / each)
+    count = max(1, min(usable_cores(), backlog.total, fit, order.batch or fit))
+    return [SerialWorker(order, backlog, max(1, math.ceil(backlog.total / count))) for _ in range(count)]
+
+
+class SerialWorker:
+    """One cluster after another, on one core. Small ones share a compiled call, and large ones take many."""
+
+    def __init__(self, order: Order, backlog: Backlog, share: int) -> None:
+        self._order, self._backlog, self._share = order, backlog, share
+        self._first_row = len(order.model.start)
+        self._pending = range(0)
+        self._grower: Grower | None = None  # Of the first pending cluster, while it grows alone.
+        self._sites = blank_sites(order.model, 0, order.particles)
+        self.grown = 0  # The sites that have frozen on the clusters in hand.
+        # Until a cluster has shown better, suppose the worst: a needle that takes walkers only at its tip.
+        discarded = 1 if order.model.shields_frozen_sites else math.sqrt(order.particles)
+        self._walkers_each = (order.particles - self._first_row) * order.model.hits * discarded
+
+    def advance(self) -> list[Rows] | None:
+        """Works a little, and returns what it finished; None once there is nothing left for it to do."""
+        by_time = int(WALKERS_PER_CALL * self._order.model.sticking / max(1, self._walkers_each))
+        together = min(self._share, clusters_per_call(self._order.model, self._order.particles), by_time)
+        self._pending = self._pending or self._backlog.take(max(1, together))
+        if not self._pending:
+            return None
+        rows = self._grow_series(self._pending[:together]) if together and not self._grower else self._grow_alone()
+        if rows is None:
+            return []
+        self._pending, self._walkers_each = self._pending[len(rows.sites) :], float(rows.walkers.mean())
+        return [rows]
+
+    def snapshots(self) -> dict[int, Snapshot]:
+        """Of the clusters in hand, by index."""
+        if self._grower is None:
+            return {}
+        sites = self._sites[0, self._first_row : self._grower.mass]
+        return {self._pending[0]: Snapshot(sites, self._grower.arrivals, self._grower.hit_counts())}
+
+    @functools.cached_property
+    def _series(self) -> Series:
+        return Series(self._order.model, self._order.request, self._order.devices[0])
+
+    def _grow_series(self, indices: range) -> Rows | None:
+        sites, arrivals = self._series.grow(_keys(self._order, indices))
+        return Rows(indices[0], sites, arrivals) if len(sites) else self._grow_alone()
+
+    def _grow_alone(self) -> Rows | None:
+        if (grower := self._grower) is None:
+            snapshot = self._backlog.snapshots.get(self._pending[0])
+            grower = make_grower(self._order, _keys(self._order, self._pending[:1])[0], snapshot)
+            self._grower, self._sites = grower, blank_sites(self._order.model, 1, self._order.particles)
+            if snapshot:
+                self._sites[0, self._first_row : grower.mass] = snapshot.sites
+        if not grower.finished:
+            before, batch = grower.mass, grower.advance()
+            self._sites[0, before : grower.mass] = batch.sites
+            self.grown = grower.mass - self._first_row
+        if not grower.finished:
+            return None
+        self._grower, self.grown = None, 0
+        return Rows(self._pending[0], self._sites, np.array([grower.arrivals], np.uint64))
+
+
+class LockstepWorker:
+    """One batch after another, on all the devices."""
+
+    def __init__(self, order: Order, backlog: Backlog) -> None:
+        self._order, self._backlog, self._engine = order, backlog, Lockstep(order.model, order.request, order.devices)
+        self._batch, self._indices, self.grown = self._engine.batch_size(backlog.total, order.batch), range(0), 0
+
+    def advance(self) -> list[Rows] | None:
+        engine, begun = self._engine, self._backlog.snapshots
+        if not self._indices:
+            if not (indices := self._backlog.take(self._batch)):
+                return None
+            engine.load(_keys(self._order, indices), {k: begun[i] for k, i in enumerate(indices) if i in begun})
+            self._indices = indices
+        engine.advance()
+        self.grown = int((engine.masses - len(self._order.model.start)).sum())
+        if not engine.finished:
+            return []
+        first, self._indices, self.grown = self._indices[0], range(0), 0
+        return [Rows(first, engine.sites, engine.arrivals())]
+
+    def snapshots(self) -> dict[int, Snapshot]:
+        return dict(zip(self._indices, self._engine.snapshots(), strict=True)) if self._indices else {}
+
+
+def make_grower(order: Order, key: np.ndarray, snapshot: Snapshot | None) -> Grower:
+    sizes = {"particles": order.particles, "lattice_size": order.lattice_size, "population": order.population}
+    return Grower(key, order.model, **sizes, snapshot=snapshot, device=order.devices[0])
+
+
+def _keys(order: Order, indices: range) -> np.ndarray:
+    return member_keys(order.key, np.arange(indices.start, indices.stop))

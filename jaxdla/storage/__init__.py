@@ -1,0 +1,1 @@
+"""The run folder: its record, checkpoints, results and lock. It knows no engine."""

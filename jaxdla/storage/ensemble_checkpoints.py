@@ -1,0 +1,146 @@
+"""An ensemble's checkpoints. They are filed by cluster, so any number of devices or hosts can go on from them.
+
+A *block* holds finished clusters with consecutive indices, and is written once. A `growing-` checkpoint holds one
+process's unfinished clusters; those of one moment are a generation, and the last two generations are kept.
+"""
+
+import threading
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdla.errors import StorageError
+from jaxdla.model.settings import Model
+from jaxdla.storage.arrays import Pause
+from jaxdla.storage.checkpoints import FINISHED, GROWING, CheckpointStore
+from jaxdla.storage.load import CLUSTERS, SITES, EnsembleRun
+from jaxdla.storage.measurements import make_rows, row_dtype
+from jaxdla.storage.record import Record
+
+BLOCK_BYTES = 2**25  # Enough to hide Orbax's cost for each save.
+GENERATIONS_KEPT = 2
+LEAST_SAVED_WALKERS = 4096  # At full sticking. A smaller cluster is grown again as fast as it is restored.
+
+Unfinished = tuple[np.ndarray, int, np.ndarray]  # A cluster's sites after the start, its arrivals, and its hit counts.
+
+
+class Block(NamedTuple):
+    first: int
+    rows: np.ndarray  # Of clusters.npy.
+    sites: np.ndarray  # Of all these clusters if the run keeps sites, and else only of cluster 0, for the picture.
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.rows)
+
+
+class EnsembleCheckpoints:
+    def __init__(self, store: CheckpointStore, model: Model, record: Record) -> None:
+        self._store, self._model, self._notes = store, model, {"record": record}
+        self._mass, self._keeps_sites = record["settings"]["particles"], record["settings"]["sites"]
+        self.dtype = row_dtype(record, self._mass)
+        self._block_clusters = max(1, BLOCK_BYTES // (self.dtype.itemsize + model.start[0].nbytes * self._mass))
+        self._waiting: list[Block] = []
+        self._lock = threading.Lock()
+
+    def add(self, first: int, sites: np.ndarray, arrivals: np.ndarray) -> None:
+        """Measures finished clusters, and saves them once they fill a block. Several threads may call this."""
+        for done in range(0, len(sites), self._block_clusters):
+            part = slice(done, done + self._block_clusters)
+            kept = sites[part] if self._keeps_sites else sites[: first + done == 0].copy()
+            block = Block(first + done, make_rows(sites[part], arrivals[part], self._model, self.dtype), kept)
+            with self._lock:
+                self._waiting.append(block)
+                self.save_finished(least_bytes=BLOCK_BYTES // 2)
+
+    def save_finished(self, least_bytes: int = 0) -> None:
+        """Saves each run of consecutive clusters that is waiting, if it is that large."""
+        runs: list[list[Block]] = []
+        for block in sorted(self._waiting, key=lambda block: block.first):
+            if not runs or runs[-1][-1].stop != block.first:
+                runs.append([])
+            runs[-1].append(block)
+        self._waiting = []
+        for run in runs:
+            firsts, rows, sites = zip(*run, strict=True)
+            if sum(array.nbytes for array in rows + sites) >= least_bytes:
+                self._save_block(Block(firsts[0], np.concatenate(rows), np.concatenate(sites)))
+            else:
+                self._waiting += run
+
+    def copy_results(self, run: EnsembleRun, pause: Pause) -> None:
+        """Makes checkpoints out of sound results, for the clusters that have none."""
+        files, no_sites = run.files, np.empty((0, self._mass, self._model.geometry.dimension), self._model.start.dtype)
+        # Without the sites, cluster 0 is left to be grown again for the picture.
+        gaps = [range(max(gap.start, SITES not in files), gap.stop) for gap in self.missing(len(files[CLUSTERS]))]
+        if not any(gaps) or run.damage(pause):
+            return
+        for gap in gaps:
+            for first in gap[:: self._block_clusters]:
+                pause()
+                count = min(self._block_clusters, gap.stop - first)
+                sites = files[SITES].read(first, count) if SITES in files else no_sites
+                self._save_block(Block(first, files[CLUSTERS].read(first, count), sites))
+        self._store.wait()
+
+    def missing(self, clusters: int) -> list[range]:
+        """The clusters that no block holds."""
+        gaps, covered = [], 0
+        for indices in self._block_names().values():
+            gaps.append(range(covered, min(indices.start, clusters)))
+            covered = max(covered, indices.stop)
+        return list(filter(None, [*gaps, range(covered, clusters)]))
+
+    def blocks(self, clusters: int) -> Iterator[Block]:
+        """The first `clusters` clusters in order, each once, checked as they are read."""
+        if self.missing(clusters):
+            raise StorageError(f"checkpoints have vanished from {self._store.directory}; run the same command again.")
+        covered = 0
+        for name, indices in self._block_names().items():
+            if covered < min(indices.stop, clusters):
+                arrays, part = self._store.load(name)[0], slice(covered - indices.start, clusters - indices.start)
+                yield Block(covered, arrays["rows"].view(self.dtype)[part], arrays["sites"][part])
+                covered = indices.stop
+
+    def save_unfinished(self, generation: int, process: int, clusters: Mapping[int, Unfinished]) -> None:
+        kept = {i: each for i, each in clusters.items() if each[1] >= LEAST_SAVED_WALKERS * self._model.sticking}
+        if kept:
+            sites, arrivals, hit_counts = zip(*kept.values(), strict=True)
+            contents = np.array([list(kept), list(map(len, sites)), arrivals, list(map(len, hit_counts))], np.int64).T
+            arrays = {"contents": contents, "sites": np.concatenate(sites), "hit_counts": np.concatenate(hit_counts)}
+            self._store.later(self._store.save, GROWING.format(generation, process), arrays, self._notes)
+
+    def load_unfinished(self, name: str) -> dict[int, Unfinished]:
+        arrays = self._store.load(name)[0]
+        indices, masses, arrivals, hit_sites = arrays["contents"].T
+        sites = map(np.copy, np.split(arrays["sites"], np.cumsum(masses)[:-1]))
+        hit_counts = map(np.copy, np.split(arrays["hit_counts"], np.cumsum(hit_sites)[:-1]))
+        return dict(zip(indices.tolist(), zip(sites, arrivals.tolist(), hit_counts, strict=True), strict=True))
+
+    def generations(self) -> dict[str, int]:
+        """By the names of the checkpoints of unfinished clusters."""
+        return {name: generation for name, (generation, _) in self._store.find(GROWING).items()}
+
+    def greatest_mass(self) -> int:
+        return max((mass for _, _, mass in self._store.find(FINISHED).values()), default=0)
+
+    def prune(self, finished: bool) -> None:
+        """Removes old generations; once the results are written, all of them, and any blocks of a smaller mass."""
+        generations = self.generations()
+        kept = [] if finished else sorted(set(generations.values()))[-GENERATIONS_KEPT:]
+        doomed = [name for name, generation in generations.items() if generation not in kept]
+        if finished:
+            doomed += [name for name, (_, _, mass) in self._store.find(FINISHED).items() if mass < self._mass]
+        for name in doomed:
+            self._store.remove(name)
+
+    def _save_block(self, block: Block) -> None:
+        name = FINISHED.format(block.first, block.stop - 1, self._mass)
+        self._store.later(
+            self._store.save, name, {"rows": block.rows.view(np.uint8), "sites": block.sites}, self._notes
+        )
+
+    def _block_names(self) -> dict[str, range]:
+        blocks = self._store.find(FINISHED).items()
+        return {name: range(first, last + 1) for name, (first, last, mass) in blocks if mass == self._mass}

@@ -1,0 +1,175 @@
+"""Opening a run folder."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+
+import numpy as np
+from etils import epath
+
+from jaxdla.analysis.growth import Table
+from jaxdla.errors import InputError, StorageError
+from jaxdla.files.access import list_folder, read_from
+from jaxdla.files.paths import as_path
+from jaxdla.files.writing import digest
+from jaxdla.model.settings import Model, make_model
+from jaxdla.model.shapes import start_shape
+from jaxdla.storage.arrays import ArrayFile, Pause
+from jaxdla.storage.damage import REPAIR, DamageError
+from jaxdla.storage.measurements import growth_of, row_dtype
+from jaxdla.storage.record import CLUSTER, FILE, POINT, RECORD, Record, geometry_of, read_record
+from jaxdla.storage.views import Views
+
+SITES, WALKERS, HIT_COUNTS, CLUSTERS, START = "sites.npy", "walkers.npy", "hit_counts.npy", "clusters.npy", "start.npy"
+GROWTH, PICTURE = "growth.csv", "cluster.png"
+SITE_DTYPE, WALKER_DTYPE = np.dtype("<i4"), np.dtype("<u8")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SavedRun(Views):
+    """What one cluster's run and an ensemble's share. Arrays are memory-mapped, and checked on first use."""
+
+    folder: epath.Path
+    info: Record = dataclasses.field(repr=False)  # run.json
+
+    @property
+    def key(self) -> np.ndarray:
+        """The raw key that `grow` or `grow_ensemble` takes to make this run."""
+        return np.array(self.info["key"], np.uint32)
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """Only a start that came from a file needs more than the record."""
+        settings, space, start = self.info["settings"], geometry_of(self.info).name, None
+        if settings["start"] == FILE:
+            start = self.start_in(START)
+            if start is None and (start := self.start_in(SITES)) is None:
+                raise StorageError(
+                    f"the run began from a file, and its copy {self.folder / START} is missing or damaged."
+                )
+        elif settings["start"] != POINT:
+            start = start_shape(settings["start"], settings["start_size"], space=space)
+        return make_model(settings["rule"], start, settings["sticking"], settings["hits"], space)
+
+    @property
+    def files(self) -> dict[str, ArrayFile]:
+        """The results that are arrays, by name."""
+        raise NotImplementedError
+
+    def start_in(self, name: str) -> np.ndarray | None:
+        """The start, if that file begins with it."""
+        mass, files = self.info["settings"]["start_mass"], self.files if self.info["counts"] else {}
+        file = files.get(name) or self._file(name, (self._dimension,), mass, None)
+        with contextlib.suppress(DamageError):
+            start = file.read(0, math.ceil(mass / math.prod(file.row_shape[:-1]))).reshape(-1, self._dimension)[:mass]
+            return start if digest([start]) == self.info["settings"]["start_sha256"] else None
+        return None
+
+    def damage(self, pause: Pause) -> str | None:
+        """What is wrong with the arrays, if anything."""
+        try:
+            for file in self.files.values():
+                file.check(pause)
+        except DamageError as damage:
+            return damage.fault
+        return None
+
+    def _repr_png_(self) -> bytes | None:
+        """The folder's own picture, which needs no sites."""
+        return read_from(self.folder / PICTURE, lambda file: file.read()) or None
+
+    @property
+    def _dimension(self) -> int:
+        return geometry_of(self.info).dimension
+
+    def _file(self, name: str, row_shape: tuple[int, ...], rows: int | None, sha256: str | None) -> ArrayFile:
+        return ArrayFile(self.folder / name, SITE_DTYPE, row_shape, rows, sha256)
+
+    def _checked(self, name: str) -> np.ndarray:
+        file = self.files[name]
+        file.check()
+        return file.mapped()
+
+
+class Run(SavedRun):
+    """A finished cluster."""
+
+    @property
+    def arrivals(self) -> int:
+        return self.info["counts"]["arrivals"]
+
+    @functools.cached_property
+    def sites(self) -> np.ndarray:
+        """(N, dimension), in order of arrival with the start first."""
+        return self._checked(SITES)
+
+    @functools.cached_property
+    def walkers(self) -> np.ndarray | None:
+        """The number of the walker that froze each site after the start. None if every walker froze a site."""
+        return self._checked(WALKERS) if WALKERS in self.files else None
+
+    @functools.cached_property
+    def hit_counts(self) -> np.ndarray:
+        """Rows of the coordinates and the count, for the sticky sites that have been hit but are not frozen."""
+        return self._checked(HIT_COUNTS) if HIT_COUNTS in self.files else np.zeros((0, self._dimension + 1), SITE_DTYPE)
+
+    @property
+    def files(self) -> dict[str, ArrayFile]:
+        info, mass = self.info, self.info["counts"]["mass"]
+        files = {SITES: self._file(SITES, (self._dimension,), mass, info["sha256"])}
+        if "walkers_sha256" in info:
+            grown = mass - info["settings"]["start_mass"]
+            files[WALKERS] = ArrayFile(self.folder / WALKERS, WALKER_DTYPE, (), grown, info["walkers_sha256"], "row")
+        if info["settings"]["hits"] > 1:
+            files[HIT_COUNTS] = self._file(HIT_COUNTS, (self._dimension + 1,), None, info.get("hit_counts_sha256"))
+        return files
+
+
+class EnsembleRun(SavedRun):
+    """A finished ensemble."""
+
+    @functools.cached_property
+    def sites(self) -> np.ndarray | None:
+        """(clusters, N, dimension), or None if the ensemble was grown without its sites."""
+        return self._checked(SITES) if SITES in self.files else None
+
+    @functools.cached_property
+    def table(self) -> np.ndarray:
+        """A record for each cluster: `arrivals`, the `sha256` of its sites as 32 bytes, and the columns of `growth`."""
+        return self._checked(CLUSTERS)
+
+    @property
+    def growth(self) -> Table:
+        """Each cluster's `growth_table`: every column but `mass` has a leading cluster axis."""
+        return growth_of(self.table, self.info["counts"]["mass"])
+
+    @property
+    def arrivals(self) -> np.ndarray:
+        return self.table["arrivals"]
+
+    @property
+    def files(self) -> dict[str, ArrayFile]:
+        info, count, mass = self.info, self.info["counts"]["clusters"], self.info["counts"]["mass"]
+        sites = ArrayFile(self.folder / SITES, SITE_DTYPE, (mass, self._dimension), count, info["sha256"], "cluster")
+        table = ArrayFile(self.folder / CLUSTERS, row_dtype(info, mass), (), count, info["table_sha256"], "cluster")
+        return {SITES: sites, CLUSTERS: table} if info["sha256"] else {CLUSTERS: table}
+
+
+def open_run(folder: epath.Path, record: Record) -> Run | EnsembleRun:
+    return Run(folder, record) if record["kind"] == CLUSTER else EnsembleRun(folder, record)
+
+
+def load(run: epath.PathLike) -> Run | EnsembleRun:
+    """Opens a run, given its folder or its run.json. While it is being extended, its earlier results are opened."""
+    path = as_path(run)
+    if not (list_folder(path) or path.exists()):
+        raise InputError(f"there is no run at {path}; give the folder that was --out, or its {RECORD}.")
+    folder = path if path.is_dir() else path.parent
+    try:
+        record = read_record(path if path.suffix == ".json" and folder != path else folder / RECORD)
+    except DamageError as damage:
+        raise StorageError(f"{damage.fault}; if {folder} is a run's folder, {REPAIR}.") from None
+    if record["counts"] is None:
+        raise InputError(f"the run in {folder} has not finished; wait for it, or run its command again to resume it.")
+    return open_run(folder, record)
