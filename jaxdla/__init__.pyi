@@ -15,14 +15,14 @@ from .runs.cluster import Cluster as Cluster
 from .runs.cluster import grow as grow
 from .runs.ensemble import Ensemble as Ensemble
 from .runs.ensemble import grow_ensemble as grow_ensemble
-from .runs.ensemble.stored import EnsembleRun as EnsembleRun
-from .runs.load import Run as Run
-from .runs.load import load as load
 from .runs.replay import replay as replay
 from .runs.replay import replay_particle as replay_particle
 from .spaces.single_moves import jump as jump
 from .spaces.single_moves import launch as launch
 from .spaces.single_moves import walk_to_line as walk_to_line
 from .spaces.single_moves import walk_to_square as walk_to_square
+from .storage.load import EnsembleRun as EnsembleRun
+from .storage.load import Run as Run
+from .storage.load import load as load
 from .theory.harmonic import harmonic_measure as harmonic_measure
 from .version import __version__ as __version__

@@ -11,8 +11,7 @@ from jaxdla.drawing import plots
 from jaxdla.errors import InputError
 from jaxdla.experiments.reports import Summary, by_run, measure, save_plot, save_table
 from jaxdla.files.writing import as_path, writing
-from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.load import Run, load
+from jaxdla.storage.load import EnsembleRun, Run, load
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_path
 from jaxdla.terminal.progress import say

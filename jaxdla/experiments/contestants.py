@@ -20,8 +20,8 @@ from jaxdla.files.shipped import shipped_folder
 from jaxdla.growing.grower import Grower
 from jaxdla.model.settings import make_model
 from jaxdla.runs.ensemble import grow_ensemble
-from jaxdla.runs.record import peak_memory
 from jaxdla.spaces.square.space import SQUARE_SPACE
+from jaxdla.storage.costs import peak_memory
 
 T = TypeVar("T")
 

@@ -12,10 +12,8 @@ from jaxdla.drawing import look as choices
 from jaxdla.drawing import picture, rasters
 from jaxdla.errors import InputError
 from jaxdla.files.writing import as_path, is_local, whole_file, writing
-from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.load import Run, load
-from jaxdla.runs.record import RECORD
-from jaxdla.runs.results import GROWTH
+from jaxdla.storage.load import GROWTH, EnsembleRun, Run, load
+from jaxdla.storage.record import RECORD
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_parsed, define_path, read_whole
 

@@ -7,7 +7,7 @@ from absl import flags
 from jaxdla.errors import InputError
 from jaxdla.experiments import grow, paper_figures
 from jaxdla.files.writing import as_path
-from jaxdla.runs.load import load
+from jaxdla.storage.load import load
 from jaxdla.terminal import command_line
 from jaxdla.terminal.arguments import parse_arguments
 from jaxdla.terminal.flag_types import define_path

@@ -12,8 +12,7 @@ from jaxdla.analysis.growth import Table, growth_table
 from jaxdla.analysis.summary import growth_summary, site_summary
 from jaxdla.drawing.plots import save_figure
 from jaxdla.files.writing import whole_file
-from jaxdla.runs.ensemble.stored import EnsembleRun
-from jaxdla.runs.load import Run
+from jaxdla.storage.load import EnsembleRun, Run
 
 Summary = dict[str, Table]
 

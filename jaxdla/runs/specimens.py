@@ -7,9 +7,8 @@ from jaxdla.analysis.specimen import Specimen, as_specimen
 from jaxdla.errors import InputError
 from jaxdla.files.writing import as_path
 from jaxdla.readers import FileCluster, read_cluster
-from jaxdla.runs.load import load
-from jaxdla.runs.record import RECORD
-from jaxdla.runs.stored import SITES
+from jaxdla.storage.load import SITES, load
+from jaxdla.storage.record import RECORD
 
 
 def open_source(source: Any, *, columns: Any = None, foreground: str | None = None, space: Any = None) -> Any:
