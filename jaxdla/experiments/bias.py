@@ -15,10 +15,10 @@ from jaxdla.files.writing import as_path, whole_file, writing
 from jaxdla.tables.layout import ANNULUS_GAP, ANNULUS_WIDTH, KAISER_BETA
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_path, define_seed
+from jaxdla.theory.annulus.kaiser import annulus_law
+from jaxdla.theory.annulus.potential import Grid, charge_grid, potential, worst_within
 from jaxdla.theory.direct_growth import grow_directly
 from jaxdla.theory.harmonic import harmonic_measure
-from jaxdla.theory.kaiser import annulus_law
-from jaxdla.theory.launch_bias import Grid, charge_grid, potential, worst_within
 from jaxdla.theory.traditional import sharp_circle_law, traditional_measure
 
 USAGE = """Usage: python -m jaxdla.experiments.bias [--out=FOLDER]

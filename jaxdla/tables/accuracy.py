@@ -9,8 +9,8 @@ from jaxdla.tables import layout
 from jaxdla.tables.building.curves import OCTAVE, quarter_turn, segment_points
 from jaxdla.tables.building.squares import offset_law
 from jaxdla.tables.decode import curve_values, sampled_offset_law
+from jaxdla.theory.annulus.kaiser import kaiser_tail, kaiser_window
 from jaxdla.theory.fixed import ONE, Fixed, over, precise, times, to_fixed, to_float
-from jaxdla.theory.kaiser import kaiser_tail, kaiser_window
 from jaxdla.theory.line import lattice_tangent
 
 # Horner's rule drops under one last bit a term, and each later term at least halves what was dropped.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from jaxdla.tables import accuracy, layout
 from jaxdla.tables.load import Tables
-from jaxdla.theory.annulus_bias import annulus_bias
+from jaxdla.theory.annulus.bias import annulus_bias
 
 DRAW_BOUND = 1e-14
 WALK_BOUND = 1e-12

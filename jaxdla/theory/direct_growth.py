@@ -12,8 +12,8 @@ from scipy import linalg
 
 from jaxdla.machine import require_memory
 from jaxdla.model.settings import Model, check_particles, make_model
-from jaxdla.theory.first_passage import bordered_system, green_matrix
-from jaxdla.theory.site_sets import Sites, among, sticky_sites
+from jaxdla.theory.solver.first_passage import bordered_system, green_matrix
+from jaxdla.theory.solver.site_sets import Sites, among, sticky_sites
 
 # An update holds the old inverse, the new one and their difference, in float64.
 BYTES_PER_PAIR = 3 * 8
@@ -26,11 +26,11 @@ class DirectGrowth:
     """
 
     def __init__(self, model: Model) -> None:
-        self.rule = model.rule
+        self.geometry, self.rule = model.geometry, model.rule
         self.frozen = model.start - np.array(model.centre, np.int64)
         self.marked = np.concatenate([self.frozen, sticky_sites(self.frozen, self.rule)])
         # The charge-neutrality row goes first, so that new sites can be appended.
-        self._inverse = linalg.inv(np.roll(bordered_system(self.marked)[0], 1, axis=(0, 1)))
+        self._inverse = linalg.inv(np.roll(bordered_system(self.geometry, self.marked)[0], 1, axis=(0, 1)))
 
     def measure(self) -> tuple[Sites, Float64[np.ndarray, " n"]]:
         """The sticky, unfrozen sites, and each one's chance to freeze next."""
@@ -47,19 +47,20 @@ class DirectGrowth:
 
     def _mark(self, site: Sites) -> None:
         """Border the system with one site. Its inverse changes by a term of rank one (Sherman-Morrison)."""
-        border = np.append(1.0, green_matrix(site, self.marked))
+        self.marked = np.concatenate([self.marked, site])
+        row = np.append(1.0, green_matrix(self.geometry, site, self.marked))
+        border, corner = row[:-1], row[-1]
         response = self._inverse @ border
         direction = np.append(response, -1.0)
         self._inverse = np.pad(self._inverse, (0, 1))
-        self._inverse -= np.outer(direction, direction / (border @ response))
-        self.marked = np.concatenate([self.marked, site])
+        self._inverse -= np.outer(direction, direction / (border @ response - corner))
 
 
 def grow_directly(
-    rng: np.random.Generator, particles: int, *, rule: Any = 4, start: ArrayLike | None = None
-) -> Int32[np.ndarray, "particles 2"]:
+    rng: np.random.Generator, particles: int, *, rule: Any = None, start: ArrayLike | None = None, space: str = "square"
+) -> Int32[np.ndarray, "particles dimension"]:
     """A cluster of mass `particles` with the same law as `jaxdla.grow`, in order of arrival."""
-    model = make_model(rule, start)
+    model = make_model(rule, start, space=space)
     mass = check_particles(particles, model)
     most_marked = (1 + len(model.rule)) * len(model.start) + len(model.rule) * (mass - len(model.start))
     require_memory(BYTES_PER_PAIR * most_marked**2, f"Direct growth of {mass:,} sites")

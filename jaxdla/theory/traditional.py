@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
+from jaxdla.model.geometry import SQUARE
 from jaxdla.model.settings import check_particles, make_model
 from jaxdla.model.starts import check_start
-from jaxdla.theory.first_passage import BYTES_PER_PAIR, first_passage, green_matrix
-from jaxdla.theory.site_sets import STEPS, Sites, among, reachable, sticky_sites, unique
+from jaxdla.theory.solver.first_passage import BYTES_PER_PAIR, first_passage, green_matrix
+from jaxdla.theory.solver.site_sets import Sites, among, reachable, sticky_sites, unique
 
 LAUNCH_MARGIN = 5
 # For a tiny cluster a multiple of R lies inside the launching circle; the killing circle stays this far outside it.
@@ -60,10 +61,10 @@ def traditional_measure(
     # The rim of a disc has more than five sites for each unit of its radius.
     require_memory(BYTES_PER_PAIR * (5 * killing_radius) ** 2, f"A killing circle of radius {killing_radius:,.0f}")
     marked = np.concatenate([sticky, frozen])
-    exposed = reachable(marked, marked, None)
+    exposed = reachable(SQUARE, marked, marked, None)
     absorbing = np.concatenate([marked[exposed], _killing_sites(killing_radius)])
     launch_sites, launch_chance = sharp_circle_law(launch_radius)
-    ends = first_passage(absorbing, launch_chance @ green_matrix(launch_sites, absorbing))
+    ends = first_passage(SQUARE, absorbing, launch_chance @ green_matrix(SQUARE, launch_sites, absorbing))
     chance = np.zeros(len(marked))
     chance[exposed] = ends[: exposed.sum()]
     return (sticky + model.centre).astype(np.int32), chance[: len(sticky)] / chance[: len(sticky)].sum()
@@ -105,7 +106,7 @@ def _walk(rng: np.random.Generator, marked: Sites, launch_radius: float, killing
     """The first marked site on one walker's path, or None if it is killed first."""
     path = _on_circle(launch_radius, rng.uniform(0, 2 * np.pi, 1))
     while True:
-        path = path[-1] + np.cumsum(rng.choice(STEPS, STEPS_PER_DRAW), axis=0)
+        path = path[-1] + np.cumsum(rng.choice(SQUARE.steps, STEPS_PER_DRAW), axis=0)
         killed = _outside(path, killing_radius)
         ended = killed | among(path, marked)
         if ended.any():

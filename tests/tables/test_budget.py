@@ -11,7 +11,7 @@ from jaxdla.tables import accuracy, budget, cross_checks, layout
 from jaxdla.tables.decode import evaluate_curve, sampled_offset_law
 from jaxdla.tables.load import load_tables
 from jaxdla.terminal.command_line import run
-from jaxdla.theory.annulus_bias import annulus_bias
+from jaxdla.theory.annulus.bias import annulus_bias
 from jaxdla.theory.fixed import ONE, precise
 from jaxdla.theory.line import lattice_tangent
 

@@ -8,16 +8,19 @@ from jaxdla.theory.harmonic import harmonic_measure
 from tests.exactness.statistics import LIMIT, shape_sigmas
 
 
-@pytest.mark.parametrize("rule", [2, 4, 8, "diagonal"])
-def test_updates_keep_to_the_solver(rule):
+@pytest.mark.parametrize(
+    ("space", "rule"),
+    [*(("square", rule) for rule in (2, 4, 8, "diagonal")), ("triangular", 3), ("triangular", 6), ("cubic", 6)],
+)
+def test_updates_keep_to_the_solver(space, rule):
     rng = np.random.default_rng(1)
-    growth = DirectGrowth(make_model(rule))
+    growth = DirectGrowth(make_model(rule, space=space))
     for _ in range(120):
         sites, chance = growth.measure()
         growth.freeze(rng.choice(sites, p=chance))
     sites, chance = growth.measure()
     order = np.lexsort(sites.T)
-    exact_sites, exact_chance = harmonic_measure(growth.frozen, rule)
+    exact_sites, exact_chance = harmonic_measure(growth.frozen, rule, space=space)
     assert np.array_equal(sites[order], exact_sites)
     assert chance[order] == pytest.approx(exact_chance, abs=1e-12)
 
@@ -40,6 +43,12 @@ def test_the_start_comes_first_in_the_callers_coordinates():
     assert sites[:2].tolist() == start
     assert len(np.unique(sites, axis=0)) == 20
     assert np.abs(sites - start[0]).max() < 25
+
+
+def test_a_cubic_cluster_is_connected_by_its_rule():
+    sites = grow_directly(np.random.default_rng(1), 30, space="cubic")
+    assert sites.shape == (30, 3)
+    assert all(np.abs(sites[:n] - sites[n]).sum(axis=1).min() == 1 for n in range(1, 30))
 
 
 def test_a_mass_too_large_for_memory_is_refused():

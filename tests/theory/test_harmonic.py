@@ -7,25 +7,27 @@ import pytest
 
 from jaxdla import machine
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import CUBIC, SQUARE, TRIANGULAR
 from jaxdla.model.rules import parse_rule
 from jaxdla.model.shapes import start_shape
-from jaxdla.theory.first_passage import first_passage, green_matrix
 from jaxdla.theory.harmonic import harmonic_measure
-from jaxdla.theory.race import first_to_finish
+from jaxdla.theory.solver.first_passage import green_matrix
+from jaxdla.theory.solver.race import first_to_finish
 from jaxdla.theory.square import square_law
 from tests.exactness.polyominoes import exact_shapes, shape_of
 
 PAIR = [(0, 0), (1, 0)]
 # A hook with a pocket, and a site apart.
 HOOK = [(-2, -1), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-2, 0), (-2, 2)]
+SOLID_HOOK = [*((x, y, 0) for x, y in HOOK), (1, 1, 1), (0, 0, -2)]
 
 
-def block(half_side):
-    return np.mgrid[-half_side : half_side + 1, -half_side : half_side + 1].reshape(2, -1).T
+def block(half_side, dimension=2):
+    return np.indices([2 * half_side + 1] * dimension).reshape(dimension, -1).T - half_side
 
 
-def outline(half_side):
-    sites = block(half_side)
+def outline(half_side, dimension=2):
+    sites = block(half_side, dimension)
     return sites[np.abs(sites).max(axis=1) == half_side]
 
 
@@ -34,26 +36,33 @@ def as_dict(measure):
     return dict(zip(map(tuple, sites.tolist()), chance, strict=True))
 
 
-def stepwise_measure(frozen, rule, sticking=1.0, source=None):
-    """The model's definition as a Markov chain of single steps in a box. Only returns to the box use the solver."""
-    box = {site: row for row, site in enumerate(map(tuple, block(5).tolist()))}
-    rim = outline(5)
+def stepwise_measure(frozen, rule, sticking=1.0, source=None, geometry=SQUARE):
+    """The model's definition as a Markov chain of single steps in a box. Only returns to the box use F."""
+    half_side = 5 if geometry.dimension == 2 else 4
+    box = {site: row for row, site in enumerate(map(tuple, block(half_side, geometry.dimension).tolist()))}
+    rim = outline(half_side, geometry.dimension)
     rim_rows = [box[site] for site in map(tuple, rim.tolist())]
-    sticky = {(x + dx, y + dy) for x, y in frozen for dx, dy in parse_rule(rule)} - set(frozen)
+    # With charges q on the rim, the walkers' potential is that of where they came from, plus a constant in the plane.
+    system = np.pad(green_matrix(geometry, rim, rim), (0, 1), constant_values=geometry.dimension == 2)
+    system[-1, -1] = geometry.dimension == 3
+    returns = np.linalg.inv(system)[:-1]
+
+    def shifted(site, offsets):
+        return [tuple(each) for each in np.add(site, offsets).tolist()]
+
+    sticky = {each for site in frozen for each in shifted(site, parse_rule(rule, geometry))} - set(frozen)
     moves = np.zeros((len(box), len(box)))
-    for (x, y), row in box.items():
-        neighbours = [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
-        if (x, y) in sticky:
-            neighbours = [site for site in neighbours if site not in frozen]
-        for site in [] if (x, y) in frozen else neighbours:
-            chance = (1 - sticking if (x, y) in sticky else 1) / len(neighbours)
+    for here, row in box.items():
+        neighbours = [site for site in shifted(here, geometry.steps) if here not in sticky or site not in frozen]
+        for site in [] if here in frozen else neighbours:
+            chance = (1 - sticking if here in sticky else 1) / len(neighbours)
             if site in box:
                 moves[row, box[site]] += chance
             else:
-                moves[row, rim_rows] += chance * first_passage(rim, green_matrix(np.array([site]), rim)[0])
+                moves[row, rim_rows] += chance * returns @ np.append(green_matrix(geometry, np.array([site]), rim), 1)
     entry = np.zeros(len(box))
-    if source is None:
-        entry[rim_rows] = first_passage(rim)
+    if source is None:  # F is the same all over the rim
+        entry[rim_rows] = returns.sum(axis=1)
     else:
         entry[box[source]] = 1
     visits = np.linalg.solve(np.eye(len(box)) - moves.T, entry)
@@ -99,6 +108,57 @@ def test_polyomino_chances(mass):
 def test_agrees_with_single_steps(rule, sticking, source):
     measure = as_dict(harmonic_measure(HOOK, rule, sticking=sticking, source=source))
     assert measure == pytest.approx(stepwise_measure(HOOK, rule, sticking, source), abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "frozen", "rule", "sticking", "source"),
+    [
+        *((TRIANGULAR, HOOK, rule, 1, source) for rule in (None, 3, "E,NW") for source in (None, (4, -3))),
+        (TRIANGULAR, HOOK, 6, 0.01, None),
+        (TRIANGULAR, HOOK, 6, 0.5, (-1, 0)),
+        (CUBIC, SOLID_HOOK, None, 1, None),
+        (CUBIC, SOLID_HOOK, 18, 1, (4, -3, 2)),
+        (CUBIC, SOLID_HOOK, 26, 0.1, None),
+        (CUBIC, SOLID_HOOK, 6, 0.3, (-1, 0, 0)),
+    ],
+)
+def test_other_lattices_agree_with_single_steps(geometry, frozen, rule, sticking, source):
+    measure = as_dict(harmonic_measure(frozen, rule, sticking=sticking, source=source, space=geometry.name))
+    assert measure == pytest.approx(stepwise_measure(frozen, rule, sticking, source, geometry), abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "third_sites", "mean_radius"),
+    [
+        (TRIANGULAR, {(2, 0): 0.145219052709995, (0, 1): 0.078982595428497}, 0.936519795615581),
+        (CUBIC, {(2, 0, 0): 0.124426508327885}, 0.859252877138708),
+    ],
+)
+def test_small_clusters_on_other_lattices_have_their_exact_values(geometry, third_sites, mean_radius):
+    def radius(cluster):
+        """The mean radius of gyration once it has grown to four sites."""
+        if len(cluster) == 4:
+            return geometry.positions(cluster).var(axis=0).sum() ** 0.5
+        measure = as_dict(harmonic_measure(cluster, space=geometry.name))
+        return sum(chance * radius([*cluster, site]) for site, chance in measure.items())
+
+    pair = [(0,) * geometry.dimension, geometry.steps[0]]
+    measure = as_dict(harmonic_measure(pair, space=geometry.name))
+    assert {site: measure[site] for site in third_sites} == pytest.approx(third_sites, abs=2e-15)
+    assert radius(pair) == pytest.approx(mean_radius, abs=2e-15)
+
+
+def test_in_space_a_distant_source_is_infinity_and_sites_are_listed_by_z_first():
+    sites, chance = harmonic_measure(SOLID_HOOK, space="cubic")
+    assert np.array_equal(np.lexsort(sites.T), np.arange(len(sites)))
+    assert harmonic_measure(SOLID_HOOK, source=(2**29, 0, -(2**29)), space="cubic")[1] == pytest.approx(
+        chance, abs=1e-9
+    )
+
+
+def test_hits_are_counted_in_space():
+    chance = harmonic_measure([(5, 5, 5)], hits=2, hit_counts=[(5, 5, 4, 1)], space="cubic")[1]
+    assert chance == pytest.approx(enumerated_race(np.full(6, 1 / 6), (1, 2, 2, 2, 2, 2)), abs=1e-14)
 
 
 def test_three_thousand_sites_agree_with_the_walk_to_square_law():
@@ -197,6 +257,10 @@ def test_a_cluster_too_large_for_memory_is_refused(monkeypatch):
         (PAIR, {"source": (np.inf, 3)}, "whole numbers"),
         (PAIR, {"source": "east"}, "one site"),
         (PAIR, {"source": (1, 2, 3)}, "one site"),
+        (PAIR, {"space": "cubic"}, "frozen_sites must be an .n, 3. array"),
+        (PAIR, {"space": "triangular", "rule": 4}, "rule of the space square"),
+        ([(0, 0, 0)], {"space": "cubic", "source": (1, 2)}, r"one site \(x, y, z\)"),
+        ([(0, 0, 0)], {"space": "cubic", "hits": 2, "hit_counts": [(1, 0, 1)]}, "rows of x, y, z and count"),
         (PAIR, {"source": (2**40, 0)}, "limit"),
         ([(1, 0), (-1, 0), (0, 1), (0, -1)], {"rule": "NE", "source": (0, 0)}, "walled in"),
         (PAIR, {"hits": 2, "hit_counts": [(5, 5, 1)]}, "only sticky"),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxdla.tables import layout
+from jaxdla.theory.annulus.kaiser import kaiser_tail, kaiser_tail_slope
 from jaxdla.theory.fixed import BITS, ONE, PI, Fixed, over, polynomial, precise, round_off, times, to_fixed
-from jaxdla.theory.kaiser import kaiser_tail, kaiser_tail_slope
 from jaxdla.theory.line import lattice_tangent
 
 OCTAVE = np.arange(layout.OCTAVES).astype(object)[:, None, None]  # broadcasts over segments and points

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxdla.theory.annulus.kaiser import annulus_law, mirror_images, octant_sites
 from jaxdla.theory.green import green
-from jaxdla.theory.kaiser import annulus_law, mirror_images, octant_sites
 
 
 def annulus_bias(reach: int, inner: float, outer: float, beta: float) -> float:

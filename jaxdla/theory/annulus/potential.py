@@ -9,7 +9,7 @@ from jaxtyping import Float64
 from scipy import signal
 
 from jaxdla.theory.green import green
-from jaxdla.theory.site_sets import Sites
+from jaxdla.theory.solver.site_sets import Sites
 
 Grid = Float64[np.ndarray, "_side _side"]  # indexed by y and then x, with the origin in the middle
 

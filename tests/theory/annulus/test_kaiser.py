@@ -3,10 +3,10 @@ import pytest
 from scipy import integrate
 
 from jaxdla.errors import InputError
-from jaxdla.theory.annulus_bias import annulus_bias
+from jaxdla.theory.annulus.bias import annulus_bias
+from jaxdla.theory.annulus.kaiser import annulus_law, kaiser_tail, kaiser_tail_slope, kaiser_window
 from jaxdla.theory.fixed import to_fixed, to_float
 from jaxdla.theory.green import green
-from jaxdla.theory.kaiser import annulus_law, kaiser_tail, kaiser_tail_slope, kaiser_window
 
 
 @pytest.mark.parametrize("beta", [0, 15, 24, 1000])

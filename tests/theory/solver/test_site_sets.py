@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from jaxdla.model.geometry import CUBIC, GEOMETRIES
+from jaxdla.theory.solver.site_sets import reachable
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES.values(), ids=GEOMETRIES)
+@pytest.mark.parametrize("filled", [0.1, 0.45, 0.7])
+def test_reachable_walls_are_those_that_a_flood_fill_finds(geometry, filled):
+    rng, dimension = np.random.default_rng(1), geometry.dimension
+    structure = np.zeros((3,) * dimension, bool)
+    structure[tuple(np.add(geometry.steps, 1).T)] = True
+    for _ in range(5):
+        is_wall = np.pad(rng.random((24, 24) if dimension == 2 else (9, 9, 9)) < filled, 1)
+        labels, walls = ndimage.label(~is_wall, structure)[0], np.argwhere(is_wall)
+        for source in (None, *rng.choice(np.argwhere(~is_wall), (3, 1))):
+            region = labels == (labels.flat[0] if source is None else labels[tuple(source[0])])
+            expected = ndimage.binary_dilation(region, structure)[is_wall]
+            found = reachable(geometry, walls - 5, walls - 5, None if source is None else source - 5)
+            assert np.array_equal(found, expected)
+
+
+def test_sites_scattered_through_a_vast_volume_need_no_grid():
+    walls = np.random.default_rng(1).integers(-30_000, 30_000, (2_000, 3))
+    assert reachable(CUBIC, walls, walls, None).all()
