@@ -1,5 +1,6 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and it leaves no flag out."""
 
+import importlib
 import os
 import re
 import shutil
@@ -8,6 +9,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from absl import flags
+
+from jaxdla.terminal.commands import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "BUILD.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,3 +50,12 @@ def test_a_pages_links_lead_to_files_and_headings(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_manual_names_every_command_and_flag(command):
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    values = flags.FlagValues()
+    importlib.import_module(f"jaxdla.experiments.{command}").define_flags(values)
+    assert f"[`{command}`]" in manual
+    assert [name for name in values if not re.search(rf"--(no)?{name}\b", manual)] == []
