@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxdla.machine import require_memory
 from jaxdla.readers.matrices import is_mask, matrix_table
-from jaxdla.readers.names import is_automatic, names_axes, role_of, words_of
+from jaxdla.readers.names import AXES, EXTRAS, is_automatic, names_axes, role_of, words_of
 from jaxdla.readers.reading import Reading, listed, quoted
 from jaxdla.readers.table import Table
 
@@ -79,21 +79,22 @@ def _named_arrays_table(named: Mapping, reading: Reading) -> Table:
     blocks = [name for name, array in arrays.items() if array.ndim > 1 and not _is_list(array)]
     lists = {name: array.ravel() for name, array in arrays.items() if name not in blocks}
     short = {name: name.rpartition(".")[2] for name in entries}
+    bare = {item.lower() for item in reading.columns}
     asked = {item.rpartition("=")[2].lower() for item in reading.columns}
-    by_axes = names_axes([short[name] for name in lists]) or any(short[name].lower() in asked for name in lists)
+    by_axes = names_axes([short[name] for name in lists]) or any(short[name].lower() in bare for name in lists)
     if blocks and (not by_axes or any(name.lower() in asked for name in blocks)):
         likely = [name for name in blocks if _LIKELY_NAMES.intersection(words_of(short[name])[-1:])]
         main = reading.pick("array", blocks, likely)
         table = _array_table(arrays[main], reading)
-        # Beside a matrix, a list as long as its side is an axis; only a list that says what it is can be trusted.
+        # Only a list that says what it is can be trusted: beside a matrix, one as long as its side is an axis.
         beside = [name for name, values in lists.items() if len(values) == len(table.values) and not table.grid]
-        beside = [name for name in beside if role_of(short[name]) in ("id", "parent", "arrival", "occupied")]
+        beside = [name for name in beside if role_of(short[name]) in EXTRAS or short[name].lower() in asked]
         if beside:
             names = [""] * table.values.shape[1] + [short[name] for name in beside]
             table = Table(np.column_stack([table.values, *(lists[name] for name in beside)]), names)
         used = [main, *beside]
     elif lists:
-        axes = [name for name in lists if role_of(short[name]) in ("x", "y", "z") or short[name].lower() in asked]
+        axes = [name for name in lists if role_of(short[name]) in AXES or short[name].lower() in asked]
         length = max(len(lists[name]) for name in axes or lists)
         if uneven := [name for name in axes if 1 < len(lists[name]) < length]:
             raise reading.refusal(f"{quoted(uneven[0])} is shorter than the other coordinates; give one for each site.")
@@ -158,7 +159,7 @@ def _numbers(value: Any) -> np.ndarray | None:
     except (TypeError, ValueError):
         return None
     if np.ma.is_masked(value):
-        array = np.where(value.mask, None, array)
+        array = np.where(value.mask, np.nan, array) if array.dtype.kind in "biuf" else array
     if array.dtype.kind in "biufc":
         return array
     if array.dtype.kind not in "OUS":

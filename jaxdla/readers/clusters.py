@@ -15,12 +15,13 @@ from jaxdla.model.geometry import SQUARE, Geometry, find_geometry
 from jaxdla.model.starts import Sites, check_start
 from jaxdla.readers import lineage
 from jaxdla.readers.arrays import object_table
-from jaxdla.readers.columns import AXES, Roles, find_roles, leave_out_columns
+from jaxdla.readers.columns import Roles, find_roles
 from jaxdla.readers.coordinates import describe_columns, take_coordinates
 from jaxdla.readers.formats import file_table
 from jaxdla.readers.lineage import Parents, Positions
+from jaxdla.readers.names import AXES
 from jaxdla.readers.reading import Columns, Reading, counted
-from jaxdla.readers.table import Table
+from jaxdla.readers.table import Table, leave_out_columns
 
 _RUN_SITES, _RUN_RECORD = "sites.npy", "run.json"
 _BYTES_PER_COORDINATE = 24  # The positions, and the copies that checking them makes.
@@ -40,25 +41,24 @@ def read_cluster(file: Any, *, columns: Columns = None, foreground: str | None =
     """The cluster in a file, a finished run's folder, a data frame or an array.
 
     `columns` names or numbers (from 1) the coordinates, as in "x,y" or "3,4,5,parent=2". `foreground` says which of a
-    picture's pixels are sites: "dark", "light", or by default "auto", those that differ from its border. A guess that
-    could change the cluster gets a warning, and a file that could mean two things an InputError.
+    picture's pixels are sites: "dark", "light", or by default "auto", those that stand out from its border; "exact"
+    takes even the faintest. A guess that could change the cluster gets a warning, and a file that could mean two
+    things an InputError.
     """
     reading = Reading(_name_of(file), None, columns, foreground)
     table, run_geometry = _open(file, reading)
-    require_memory(len(table.values) * 3 * _BYTES_PER_COORDINATE, f"reading {reading.name}")
-    if run_geometry:
-        positions = run_geometry.positions(table.values)
-        return FileCluster(positions, None, True, reading.description(*positions.shape, table.grid))
     table, roles = find_roles(table, reading)
+    require_memory(table.values[:, :3].size * _BYTES_PER_COORDINATE, f"reading {reading.name}")
     coordinates, rows = take_coordinates(table, roles, reading)
-    positions = np.array(coordinates, np.float64, order="C")
-    parents, ordered = None, False
+    positions = run_geometry.positions(coordinates) if run_geometry else np.array(coordinates, np.float64, order="C")
+    parents, ordered = None, run_geometry is not None
     if not table.grid:
-        parents = _parents(table, roles, rows, positions, reading)
-        positions, parents, ordered = _in_order(table, roles, rows, positions, parents, reading)
+        extras = {role: table.values[rows, column] for role, column in roles.items() if role not in AXES}
+        positions, parents, ordered, unused = _with_lineage(positions, extras, table, roles, reading)
+        roles = {role: column for role, column in roles.items() if role not in unused}
     leave_out_columns(table, list(roles.values()), reading)
     origin = f"{describe_columns(table, roles)}, {'in' if ordered else 'with no'} order of arrival"
-    return FileCluster(positions, parents, ordered, reading.description(*positions.shape, origin))
+    return FileCluster(positions, parents, ordered, reading.description(positions.shape, origin))
 
 
 def read_start(path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None) -> Sites:
@@ -90,7 +90,7 @@ def read_sites(
     if len(sites) < len(coordinates):
         reading.leave_out(counted(len(coordinates) - len(sites), "repeated site"))
     leave_out_columns(table, list(roles.values()), reading)
-    return sites, reading.description(*sites.shape, describe_columns(table, roles))
+    return sites, reading.description(sites.shape, describe_columns(table, roles))
 
 
 def _is_path(file: Any) -> bool:
@@ -136,53 +136,28 @@ def _run_geometry(folder: Path) -> Geometry | None:
     return find_geometry(settings.get("space", SQUARE.name)) if isinstance(settings, dict) else None
 
 
-def _parents(
-    table: Table, roles: Roles, rows: np.ndarray | slice, positions: Positions, reading: Reading
-) -> Parents | None:
-    """Removes from `roles` the columns that it does not use."""
-    if "parent" in roles:
-        ids = table.values[rows, roles["id"]] if "id" in roles else None
-        parents = lineage.parent_rows(table.values[rows, roles["parent"]], ids, positions)
-        if parents is not None and (len(parents) == 1 or parents.max() >= 0):
-            return parents
-        if np.isfinite(table.values[rows, roles["parent"]]).all() and parents is not None:
-            return parents  # All are roots, as in a start.
+def _with_lineage(
+    positions: Positions, extras: dict[str, np.ndarray], table: Table, roles: Roles, reading: Reading
+) -> tuple[Positions, Parents | None, bool, set[str]]:
+    """The positions without repeats, their parents, whether they are in order, and the `extras` that were no use."""
+    parents = lineage.parent_rows(extras["parent"], extras.get("id"), positions) if "parent" in extras else None
+    unused = {"id", "parent"} if parents is None else set()
+    if "parent" in extras and parents is None:
         reading.doubt(
-            f"left out column {table.label(roles.pop('parent'))}: each parent must be the number of one other row, "
+            f"left out column {table.label(roles['parent'])}: each parent must be the number of one other row, "
             "with no loops. If the rows' numbers are in a column, name it with --columns=id=COLUMN."
         )
-    roles.pop("id", None)
-    return None
-
-
-def _in_order(
-    table: Table,
-    roles: Roles,
-    rows: np.ndarray | slice,
-    positions: Positions,
-    parents: Parents | None,
-    reading: Reading,
-) -> tuple[Positions, Parents | None, bool]:
-    """Without repeats, and sorted by the column of arrival if there is one; if not, that is removed from `roles`."""
-    times = table.values[rows, roles["arrival"]] if "arrival" in roles else None
+    times = extras.get("arrival")
     if (first := lineage.first_rows(positions)) is not None:
-        kept = np.flatnonzero(first == np.arange(len(first)))
-        repeats = counted(len(first) - len(kept), "repeated site")
-        reading.doubt(f"dropped {repeats}.")
+        kept, parents = lineage.without_repeats(first, parents)
+        positions, times = positions[kept], None if times is None else times[kept]
+        reading.doubt(f"dropped {(repeats := counted(len(first) - len(kept), 'repeated site'))}.")
         reading.leave_out(repeats)
-        if parents is not None:  # A later copy's children pass to the first, where that cannot make a loop.
-            heirs = np.where(parents >= 0, first[parents], -1)
-            parents = (
-                np.where(heirs < np.arange(len(first)), heirs, -1) if (first[parents] != parents).any() else parents
-            )
-        positions, parents = positions[kept], lineage.parents_among(kept, parents)
-        times = None if times is None else times[kept]
     if times is not None and np.isfinite(times).all() and times.min() < times.max():
         order = np.argsort(times, kind="stable")
         by_time = positions[order], lineage.parents_among(order, parents)
         # A time or a step could be of anything, so the sites must bear it out.
         is_stated = "arriv" in " ".join([table.name(roles["arrival"]), *reading.columns]).lower()
         if is_stated or lineage.is_arrival_order(*by_time):
-            return *by_time, True
-    roles.pop("arrival", None)
-    return positions, parents, lineage.is_arrival_order(positions, parents)
+            return *by_time, True, unused
+    return positions, parents, lineage.is_arrival_order(positions, parents), unused | {"arrival"}

@@ -4,8 +4,9 @@ import numpy as np
 
 from jaxdla.model.limits import MAX_COORDINATE
 from jaxdla.model.starts import is_whole
-from jaxdla.readers.columns import AXES, Roles, fills_a_grid
-from jaxdla.readers.names import words_of
+from jaxdla.readers.columns import Roles
+from jaxdla.readers.guesses import fills_a_grid
+from jaxdla.readers.names import AXES, EXTRAS, role_of
 from jaxdla.readers.reading import Reading, counted, listed, quoted
 from jaxdla.readers.table import Table
 
@@ -36,12 +37,11 @@ def take_coordinates(table: Table, roles: Roles, reading: Reading) -> tuple[np.n
 
 
 def describe_columns(table: Table, roles: Roles) -> str:
-    """As in "columns 'x' and 'y', with parent from column 'parent'"."""
+    """As in "columns 3 and 4 (id: 1, parent: 2)"."""
     axes = [axis for axis in AXES if axis in roles]
-    is_plain = all(words_of(table.name(roles[axis])) == (axis,) for axis in axes)
-    text = f"columns {listed(table.label(roles[axis]) for axis in axes)}{'' if is_plain else ' in that order'}"
-    extras = [f"{role} from column {table.label(column)}" for role, column in roles.items() if role not in AXES]
-    return table.grid or (f"{text}, with {listed(extras)}" if extras else text)
+    text = f"columns {listed(table.label(roles[axis]) for axis in axes)}"
+    extras = [f"{role}: {table.label(roles[role])}" for role in EXTRAS if role in roles]
+    return table.grid or (f"{text} ({', '.join(extras)})" if extras else text)
 
 
 def _refuse_first(wrong: np.ndarray, cause: str, table: Table, roles: Roles, reading: Reading) -> None:
@@ -89,18 +89,23 @@ def _occupied_rows(table: Table, roles: Roles, coordinates: np.ndarray, reading:
     """A dump of a whole lattice lists the empty sites too."""
     if "occupied" in roles:
         column = roles["occupied"]
-        flags = table.values[:, [column]]
-        _refuse_first(~np.isfinite(flags), "is not 0 or 1.", table, {"occupied": column}, reading)
+        flags = table.values[:, column]
+        if not np.isfinite(flags).all():
+            raise reading.refusal(
+                f"column {table.label(column)} must be 0 or 1 in every row, to say which are sites; "
+                "if all are, use --columns=occupied=none."
+            )
         rows = np.flatnonzero(flags)
         if not len(rows):
             raise reading.no_sites(f"column {table.label(column)} is 0 in every row")
         if len(rows) < len(flags):
-            reading.leave_out(f"{counted(len(flags) - len(rows), 'row')} in which it is 0")
+            reading.leave_out(f"{counted(len(flags) - len(rows), 'row')} in which {table.label(column)} is 0")
         return rows
     if len(roles) < table.values.shape[1] and not reading.columns:
         has_zeros = (table.values == 0).sum(axis=0) > 1
         has_zeros[list(roles.values())] = False
-        suspects = np.flatnonzero(has_zeros & (np.abs(table.values) > 0).any(axis=0)).tolist()
+        mixed = np.flatnonzero(has_zeros & (np.abs(table.values) > 0).any(axis=0)).tolist()
+        suspects = [column for column in mixed if role_of(table.name(column)) in ("", "other")]
         if suspects and fills_a_grid(coordinates):
             reading.doubt(
                 f"reading every row as a site, though they fill a grid. If column {table.label(suspects[0])} is 0 "

@@ -14,6 +14,11 @@ _FAINT = 1 / 8  # Of the greatest contrast with the ground.
 _NOISY = 1 / 3  # Of the pixels that differ from the ground: if more are faint, they are noise and not pale sites.
 _PIXELS_PER_OUTLIER = 10**5  # A camera's hot pixels must not set the scale.
 _LEVELS = 1024
+_MOSTLY_DARK = (
+    "it is mostly dark, and dark pixels are the sites; if they are the ground, use --foreground=auto for every other "
+    "colour, or --foreground=light."
+)
+_MOSTLY_FIGURE = "most pixels differ from the border, and are read as sites; --foreground=dark or light chooses others."
 
 
 class Pixels(NamedTuple):
@@ -27,7 +32,8 @@ class Pixels(NamedTuple):
 def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
     """The sites, and words for which pixels they are."""
     choice = reading.foreground or ("auto" if reading.geometry is None else "dark")
-    figure, faint = _off_the_ground(pixels)
+    contrast, is_plain = _contrast(pixels)
+    figure = _figure(contrast, is_plain) if choice != "exact" else contrast > 0
     dark = pixels.opaque & (pixels.brightness < _white(pixels) / 2)
     # Half of white tells nothing in a mask of 0 and 1, in 12 bits kept in 16, or in white on a clear ground.
     if (dark.all() or not dark.any()) and figure.any():
@@ -35,29 +41,22 @@ def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
             choice = "auto"
         elif pixels.opaque.all():
             dark = pixels.brightness <= _threshold(pixels.brightness)
-    if choice == "auto":
+    if by_border := choice in ("auto", "exact"):
         is_site, which = figure, "the pixels that differ from the border"
-        if not is_site.any():
-            raise reading.no_sites("it is all of one colour; if every pixel is a site, use --foreground=dark or light")
-        if faint:
-            reading.leave_out(f"{counted(faint, 'faint pixel')} as noise")
+        blank = "it is all of one colour; if every pixel is a site, use --foreground=dark or light"
     else:
         is_site, which = dark if choice == "dark" else pixels.opaque & ~dark, f"the {choice} pixels"
-        if not is_site.any():
-            raise reading.no_sites(f"no pixel is {choice} and opaque; draw the sites in black on white")
-    is_crowded = 2 * np.count_nonzero(is_site) > is_site.size
-    if is_crowded and reading.foreground is None:
-        reading.doubt(
-            "it is mostly dark, and dark pixels are the sites; if the light ones are, use --foreground=light, "
-            "or --foreground=auto for every colour but the border's."
-            if choice == "dark"
-            else "most pixels differ from the border, and are read as sites; --foreground=dark or light chooses others."
-        )
-    elif not is_crowded and (missed := np.count_nonzero(figure & ~is_site)):
-        others = f"{counted(missed, 'pixel')} neither {choice} nor of the border's colour"
-        reading.leave_out(others)
+        blank = f"no pixel is {choice} and opaque; draw the sites in black on white"
+    if not is_site.any():
+        raise reading.no_sites(blank)
+    if 2 * np.count_nonzero(is_site) > is_site.size:
         if reading.foreground is None:
-            reading.doubt(f"left out {others}; --foreground=auto reads those too.")
+            reading.doubt(_MOSTLY_FIGURE if by_border else _MOSTLY_DARK)
+    elif missed := int(np.count_nonzero((contrast > 0 if by_border else figure) & ~is_site)):
+        kind = "too near the border's colour" if by_border else f"neither {choice} nor of the border's colour"
+        reading.leave_out(others := f"{counted(missed, 'pixel')} {kind}")
+        if is_plain or not by_border:  # Every photograph has noise.
+            reading.doubt(f"left out {others}; --foreground={'exact' if by_border else 'auto'} reads those too.")
     return is_site, which
 
 
@@ -69,14 +68,11 @@ def _white(pixels: Pixels) -> float:
     return next((white for white in (1, 2**8 - 1, 2**16 - 1) if brightest <= white), brightest)
 
 
-def _off_the_ground(pixels: Pixels) -> tuple[Mask, int]:
-    """The pixels that stand out from the border, and how many more differ from it too little.
-
-    On a plain ground any other colour is a site, however pale. A photograph is cut midway between ground and figure.
-    """
+def _contrast(pixels: Pixels) -> tuple[np.ndarray, bool]:
+    """How far each pixel is from the ground that the border shows, and whether that is of one plain colour."""
     is_opaque = border_of(pixels.opaque)
     if is_opaque.mean() <= 1 / 2:
-        return pixels.opaque, 0
+        return pixels.opaque.astype(np.float32), True
     border = border_of(pixels.colours, axis=-3)[is_opaque]
     colours, counts = np.unique(border, axis=0, return_counts=True)
     is_plain = 3 * counts.max() > len(border) and not pixels.is_lossy
@@ -86,12 +82,14 @@ def _off_the_ground(pixels: Pixels) -> tuple[Mask, int]:
         for channel, level in zip(np.moveaxis(pixels.colours, -1, 0), ground, strict=True):
             np.fmax(contrast, np.abs(channel.astype(np.float32) - np.float32(level)), out=contrast)
     contrast[~pixels.opaque | np.isinf(contrast)] = 0
+    return contrast, bool(is_plain)
+
+
+def _figure(contrast: np.ndarray, is_plain: bool) -> Mask:
+    """On a plain ground any other colour is a site, however pale. A photograph is cut midway to its figure."""
     differs = contrast > 0
-    count = np.count_nonzero(differs)
-    if not count or (is_plain and np.count_nonzero(differs & (contrast < _FAINT * contrast.max())) <= _NOISY * count):
-        return differs, 0
-    figure = contrast > _threshold(contrast)
-    return figure, int(count - np.count_nonzero(figure))
+    faint = np.count_nonzero(differs & (contrast < _FAINT * contrast.max()))
+    return differs if is_plain and faint <= _NOISY * np.count_nonzero(differs) else contrast > _threshold(contrast)
 
 
 def _threshold(values: np.ndarray) -> float:

@@ -7,7 +7,6 @@ import io
 import lzma
 import re
 import struct
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -20,16 +19,17 @@ from jaxdla.files.text_files import decode_text, read_bytes
 from jaxdla.machine import format_bytes, require_memory
 from jaxdla.model.limits import MAX_TABLE_BYTES
 from jaxdla.readers.arrays import object_table
-from jaxdla.readers.names import names_axes
 from jaxdla.readers.pictures import picture_table
 from jaxdla.readers.reading import Reading, listed, quoted
 from jaxdla.readers.table import Table
 from jaxdla.readers.text.dialects import text_table
+from jaxdla.readers.text.workbooks import workbook_table
 
 MAX_UNPACKED_BYTES = 10**9  # Below the limit on tables, because the only way to know is to unpack that much.
 _MAX_PACKINGS = 2  # As in .npz.gz. An archive can be made to hold itself.
 _HEAD_BYTES = 1024
 _CHUNK_BYTES = 2**20
+_MATLAB_PACKED = 15  # The type of a compressed variable.
 _DAMAGED = "cut short or damaged"
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -125,55 +125,21 @@ def _zip(source: Source, reading: Reading) -> Table | None:
         _check_unpacked(size, reading)
         require_memory(2 * size, f"unpacking {reading.name}")
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
-        content: Any
-        if is_workbook := "xl/workbook.xml" in names:
-            content = _sheets(source.stream)
-        elif is_npz := all(name.endswith(".npy") for name in names):
-            content = {name.removesuffix(".npy"): _npz_member(archive.read(name)) for name in names}
-        elif len(names) == 1:
-            content = io.BytesIO(archive.read(names[0]))
-        else:
+        is_workbook, is_npz = "xl/workbook.xml" in names, all(name.endswith(".npy") for name in names)
+        if not (is_workbook or is_npz or len(names) == 1):
             raise reading.refusal(f"it is a document or an archive, of {listed(map(quoted, names))}; {remedy}.")
+        members = {} if is_workbook else {name: archive.read(name) for name in names}
+        arrays = {name.removesuffix(".npy"): _npz_member(data) for name, data in members.items() if is_npz}
     if is_workbook:
-        return _workbook_table(content, reading)
+        return workbook_table(source.stream, reading)
     if is_npz:
-        return object_table(content, reading)
-    return _stream_table(content, PurePosixPath(names[0]), reading, packings=source.packings + 1)
+        return object_table(arrays, reading)
+    return _stream_table(io.BytesIO(members[names[0]]), PurePosixPath(names[0]), reading, packings=source.packings + 1)
 
 
 def _npz_member(data: bytes) -> np.ndarray | None:
     """None for Python objects, such as a dictionary of settings: loading them could run code."""
     return None if b"'descr': '|O'" in data[:_HEAD_BYTES] else np.load(io.BytesIO(data))
-
-
-def _sheets(stream: BinaryIO) -> dict[str, str]:
-    """Each sheet as text, in which titles, headers and totals are then found as in any table."""
-    import openpyxl
-
-    def written(value: Any) -> str:
-        if isinstance(value, float):
-            return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))  # 1.250 could be grouped thousands, and 1.2500 cannot.
-        return "" if value is None else " ".join(str(value).split())
-
-    sheets = {}
-    with warnings.catch_warnings(action="ignore"):  # Of styles and extensions, which hold no numbers.
-        for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # Some programs state them wrongly.
-            sheets[sheet.title] = "\n".join("\t".join(map(written, row)) for row in sheet.iter_rows(values_only=True))
-    return sheets
-
-
-def _workbook_table(sheets: dict[str, str], reading: Reading) -> Table:
-    heads = {name: text[: 16 * _HEAD_BYTES].split("\n") for name, text in sheets.items() if text.strip()}
-    filled = [name for name, lines in heads.items() if any(re.search(r"\d[\t,; ]+\D?\d", line) for line in lines)]
-    if not heads:
-        raise reading.no_sites("it is empty")
-    likely = [name for name in filled if any(names_axes(line.split("\t")) for line in heads[name])]
-    chosen = reading.pick("sheet", filled or list(heads)[:1], likely)
-    for name in heads:
-        if name != chosen:
-            reading.leave_out(f"the sheet {quoted(name)}")
-    return text_table(sheets[chosen], "", reading)
 
 
 def _hdf5(source: Source, reading: Reading) -> Table | None:
@@ -191,15 +157,12 @@ def _hdf5(source: Source, reading: Reading) -> Table | None:
         file.visititems(items.__setitem__)
         sets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset) and name[0] != "#"}
         _check_unpacked(sum(item.nbytes for item in sets.values()), reading)
-        arrays = {
+        arrays: dict[str, Any] = {}
+        for name, item in sets.items():
             # A set may only point to other files, and MATLAB keeps text as numbers.
-            name.replace("/", "."): None
-            if item.external or item.is_virtual or item.attrs.get("MATLAB_class") == b"char"
-            else np.transpose(item[()])
-            if is_matlab
-            else item[()]
-            for name, item in sets.items()
-        }
+            is_numbers = not (item.external or item.is_virtual or item.attrs.get("MATLAB_class") == b"char")
+            array = np.asarray(item[()] if is_numbers else None)
+            arrays[name.replace("/", ".")] = array.T if is_matlab else array
     return object_table(arrays, reading)
 
 
@@ -216,7 +179,7 @@ def _matlab(source: Source, reading: Reading) -> Table | None:
         while tag := source.stream.read(8):  # Each variable states its size, within its packing if it has one.
             kind, length = struct.unpack(f"{order}II", tag)
             end = source.stream.tell() + length
-            if kind == 15:
+            if kind == _MATLAB_PACKED:
                 tag = zlib.decompressobj().decompress(source.stream.read(min(length, _HEAD_BYTES)), 8)
                 size += struct.unpack(f"{order}II", tag)[1]
             source.stream.seek(end)

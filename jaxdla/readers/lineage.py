@@ -14,6 +14,8 @@ _SAMPLE = 10_000
 def parent_rows(parents: np.ndarray, ids: np.ndarray | None, positions: Positions) -> Parents | None:
     """Each parent's row, or None if they make no forest. A root's parent is missing, itself, or below every id."""
     parents = parents.astype(np.float64)
+    if len(parents) > 1 and np.isnan(parents).all():  # They are words.
+        return None
     if ids is not None:
         return _rows_by_id(parents, ids.astype(np.float64))
     # Rows may be counted from 0 or from 1. The wrong count joins sites that lie far apart.
@@ -64,6 +66,14 @@ def first_rows(positions: Positions) -> np.ndarray | None:
         return None
     _, first, group = np.unique(positions + 0.0, axis=0, return_index=True, return_inverse=True)
     return first[group.ravel()] if len(first) < len(positions) else None
+
+
+def without_repeats(first: np.ndarray, parents: Parents | None) -> tuple[np.ndarray, Parents | None]:
+    """The rows to keep, given `first_rows`, and their parents."""
+    kept = np.flatnonzero(first == np.arange(len(first)))
+    if parents is not None and _come_first(parents):  # A later copy's children pass to the first.
+        parents = np.where(parents >= 0, first[parents], -1)
+    return kept, parents_among(kept, parents)
 
 
 def parents_among(kept: np.ndarray, parents: Parents | None) -> Parents | None:

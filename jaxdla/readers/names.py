@@ -4,13 +4,15 @@ import functools
 import re
 from collections.abc import Sequence
 
+AXES = ("x", "y", "z")
+EXTRAS = ("id", "parent", "arrival", "occupied")  # The other roles that a column can have.
 UNITS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 _ROLES = {
     "id": r"id|ids|idx|index|indices|no|nr|number|unnamed|(particle|site|node|atom) (id|index|number)",
     "parent": r"parents?( (id|ids|idx|index|indices|no|number))?|parentid",
     "arrival": r"arrivals?( \w+)?|(birth |attachment )?(time|step|order)|t|timestep|iteration",
-    "occupied": r"(is |in )?(occupied|occupancy|occ|filled|frozen|mask|cluster site)|in cluster",
+    "occupied": r"(is |in )?(occupied|occupancy|occ|filled|frozen|mask)|in cluster",
     # Two or three such columns place a site, but not as x, y and z do.
     "other": r"(rows?|cols?|columns?)( \w+)?|r|rho|radius|radii|theta|phi|angle|mass|weight",
 }
@@ -34,7 +36,7 @@ def role_of(name: str) -> str:
         return ""
     words = " ".join(words_of(name))
     roles = [role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)]
-    roles += [axis for axis in "xyz" if columns_called(axis, [name])]
+    roles += [axis for axis in AXES if columns_called(axis, [name])]
     return "id" if name == "#" else next(iter(roles), "")
 
 

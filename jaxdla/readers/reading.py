@@ -10,7 +10,7 @@ from jaxdla.model.geometry import Geometry
 
 Columns = str | Sequence[str | int] | None
 
-FOREGROUNDS = ("auto", "dark", "light")
+FOREGROUNDS = ("auto", "exact", "dark", "light")
 _LISTED = 6  # Items that a message names before it counts the rest.
 _QUOTED_CHARACTERS = 40
 
@@ -74,7 +74,8 @@ class Reading:
             cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise InputError(f"{self.name} is {verdict} ({cause}); {remedy}.") from None
 
-    def description(self, count: int, dimension: int, origin: str) -> str:
+    def description(self, shape: tuple[int, ...], origin: str) -> str:
+        count, dimension = shape
         omissions = f"; left out {listed(self._omissions)}" if self._omissions else ""
         return f"{self.name}: {counted(count, 'site')} in {dimension}-D, from {origin}{omissions}."
 

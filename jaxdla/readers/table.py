@@ -8,7 +8,9 @@ import numpy as np
 from jaxtyping import Bool, Shaped
 
 from jaxdla.model.starts import check_start_size
-from jaxdla.readers.reading import Reading, quoted
+from jaxdla.readers.reading import Reading, listed, quoted
+
+_LISTED_COLUMNS = 16
 
 
 class Cell(NamedTuple):
@@ -27,7 +29,8 @@ class Table:
     names: Sequence[str] = ()  # None at all, or one for each column, which may be empty.
     place: str = ""  # Of the header, or else of the first row.
     find_cell: Callable[[int, int], Cell] | None = None  # By row and column. Only text has cells.
-    breaks: Sequence[int] = ()  # The rows that follow an empty line.
+    text_columns: Sequence[int] = ()  # Those that hold words or nothing, as a rule.
+    breaks: Sequence[int] | np.ndarray = ()  # The rows that follow an empty line.
     grid: str = ""  # If the rows are a picture's or a matrix's sites: which of its cells they are.
 
     def name(self, column: int) -> str:
@@ -42,6 +45,35 @@ class Table:
         find = self.find_cell
         swapped = (lambda row, column: find(column, row + skipped)) if find else None
         return Table(self.values[:, skipped:].T, names, self.place, swapped)
+
+
+def only_columns(table: Table, columns: np.ndarray, reading: Reading) -> Table:
+    """These columns, without their names. The others are reported."""
+    if not len(columns):
+        raise reading.no_sites("no column holds numbers")
+    leave_out_columns(table, columns, reading)
+    find = table.find_cell
+    moved = (lambda row, column: find(row, int(columns[column]))) if find else None
+    values = table.values if len(columns) == table.values.shape[1] else table.values[:, columns]
+    return Table(values, (), table.place, moved, breaks=table.breaks)
+
+
+def refuse_bad_cells(table: Table, columns: np.ndarray, reading: Reading, remedy: str) -> None:
+    """In text, a cell among numbers that holds none is a fault."""
+    if table.find_cell:
+        for row, place in np.argwhere(~np.isfinite(table.values[:, columns]))[:1].tolist():
+            cell = table.find_cell(row, int(columns[place]))
+            raise reading.refusal(f"{cell.fault or 'a cell is empty.'} {remedy}", cell.place)
+
+
+def leave_out_columns(table: Table, used: Sequence[int] | np.ndarray, reading: Reading) -> None:
+    """Reports the others, but for those that a spreadsheet left blank."""
+    others = np.delete(np.arange(table.values.shape[1]), used).tolist()
+    if find := table.find_cell:
+        blank = [column for column in table.text_columns if not table.name(column) and not find(0, column).text]
+        others = [column for column in others if column not in blank or np.isfinite(table.values[:, column]).any()]
+    if others:
+        reading.leave_out(f"column{'s' * (len(others) > 1)} {listed(map(table.label, others), _LISTED_COLUMNS)}")
 
 
 def grid_table(is_site: Bool[np.ndarray, "*slices rows columns"], which: str, reading: Reading) -> Table:

@@ -1,10 +1,16 @@
+import gzip
+import json
 import os
+import sys
+import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
+import scipy.io
 
 from jaxdla.errors import InputError
-from jaxdla.readers import read_start
+from jaxdla.readers import formats, read_cluster, read_sites, read_start
 
 SITES = [[5, 0], [3, -1], [-20, 100]]
 
@@ -74,3 +80,123 @@ def test_a_table_from_a_pipe():
     os.close(writer)
     with open(reader):
         assert read_start(f"/dev/fd/{reader}").tolist() == [[1, 2]]
+
+
+def run_folder(folder, sites, **settings):
+    np.save(folder / "sites.npy", np.array(sites, np.int32))
+    (folder / "run.json").write_text(json.dumps({"settings": settings}))
+    return folder
+
+
+@pytest.mark.parametrize("name", ["", "sites.npy", "run.json"])
+def test_a_run_is_cartesian_as_a_cluster_and_keeps_its_sites_as_a_start(tmp_path, name):
+    path = run_folder(tmp_path, [[0, 0], [0, 1], [1, 1]], space="triangular") / name
+    cluster = read_cluster(path)
+    np.testing.assert_allclose(cluster.positions, [[0, 0], [0.5, 0.75**0.5], [1.5, 0.75**0.5]])
+    assert cluster.ordered
+    assert read_start(path, space="triangular").tolist() == [[0, 0], [0, 1], [1, 1]]
+    with pytest.raises(InputError, match=r"a run in the space triangular.*use --space=triangular"):
+        read_start(path)
+
+
+def test_a_run_that_names_no_space_is_square_and_another_file_in_its_folder_is_itself(tmp_path):
+    run_folder(tmp_path, SITES)
+    assert read_sites(tmp_path)[1].endswith("3 sites in 2-D, from a run in the space square.")
+    np.save(tmp_path / "other.npy", [[7, 8]])
+    assert read_cluster(tmp_path / "other.npy").positions.tolist() == [[7, 8]]
+
+
+def test_a_run_that_cannot_be_trusted(tmp_path):
+    with pytest.raises(InputError, match="does not hold sites of the space cubic"):
+        read_cluster(run_folder(tmp_path, SITES, space="cubic"))
+    (tmp_path / "run.json").write_text('{"settings": {"sp')
+    with pytest.raises(InputError, match=r"run\.json is damaged"):
+        read_cluster(tmp_path)
+
+
+def zipped(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sites.csv", b"0,0\n" * 10**5)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: path.write_bytes(gzip.compress(bytes(2**22)) + b"never reached"),
+        lambda path: np.savez_compressed(path, np.zeros((10**5, 2))),
+        lambda path: scipy.io.savemat(path, {"p": np.zeros((10**5, 2))}, do_compression=True),
+        zipped,
+    ],
+)
+def test_a_file_that_unpacks_past_the_limit_is_not_unpacked_further(tmp_path, monkeypatch, write):
+    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 10**5)
+    write(tmp_path / "packed.npz")
+    with pytest.raises(InputError, match=r"unpacks to more than the limit of 100\.0 kB"):
+        read_cluster(tmp_path / "packed.npz")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (gzip.compress(b"1,2\n" * 100)[:-9], "cut short"),
+        (gzip.compress(gzip.compress(gzip.compress(b"1,2\n"))), "packed many times"),
+        (gzip.compress(b""), "it is empty"),
+        (b"\x80\x04\x95", "a pickle is not read"),
+        (b"\xd0\xcf\x11\xe0", r"save it as \.xlsx or CSV"),
+        (b'<?xml version="1.0"?>\n<svg>', "SVG is not read"),
+        (b"\x89HDF\r\n", r"pip install 'jaxdla\[hdf5\]'"),
+        (b'{"x": [1, 2], "y": [3, 4],\n}', "line 2: this is not valid JSON"),
+        (b'{"x": [1, 2, 3], "y": [3, 4]}', "'y' is shorter"),
+        (b'[{"x": 1, "y": 2}, {"x": 3}]', "at index 1: y = nan is not a number"),
+        (b'{"a":' * 10**5, "nested too deeply"),
+        (str(np.zeros((2000, 2))).encode(), r"shortened with '\.\.\.'"),
+        (b"[[1, 2], [3, 4], [5]]", "row 3: the cell for y is empty"),
+        (b"3\n\nC 0 0 0\nC 1 0 0\n", "line 1: the count is 3, but fewer rows follow"),
+        (b"1\n\nC 0 0 0\nC 1 0 0\n", "line 4: there are more rows than the count"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_refusal_names_the_cause(tmp_path, monkeypatch, content, message):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    (tmp_path / "file").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_cluster(tmp_path / "file")
+
+
+def test_one_array_of_several(tmp_path):
+    path = tmp_path / "run.npz"
+    np.savez(path, before=SITES[:2], after=SITES, parents=[-1, 0, 0], seed=5)
+    with pytest.raises(InputError, match="the arrays 'before' and 'after' could each be the cluster"):
+        read_cluster(path)
+    cluster = read_cluster(path, columns="after")
+    assert (cluster.positions.tolist(), cluster.parents.tolist()) == (SITES, [-1, 0, 0])
+    assert cluster.description.endswith("left out 'before' and 'seed'.")
+    assert read_start(path, columns="before,2,1").tolist() == [[0, 5], [-1, 3]]
+
+
+def test_one_sheet_of_several(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Grown on Monday"])
+    for name, rows in {"first": [["Y", "X"], [1.125, 2], [3, 4]], "second": [[5, 6], [7, 8]]}.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.warns(UserWarning, match="reading the sheet 'first', of 2"):
+        assert read_cluster(tmp_path / "book.xlsx").positions.tolist() == [[2, 1.125], [4, 3]]
+    sites, description = read_sites(tmp_path / "book.xlsx", columns="second")
+    assert sites.tolist() == [[5, 6], [7, 8]]
+    assert description.endswith("left out the sheet 'Sheet' and the sheet 'first'.")
+
+
+def test_extended_xyz_with_several_frames(tmp_path):
+    comment = 'Properties=species:S:1:radius:R:1:pos:R:3:arrival:I:1:parent:I:1 pbc="F F F"'
+    rows = ["X 0.5 0 0 1 0 -1", "X 0.5 0 1 2 2 2", "X 0.5 0 1 1 1 0"]
+    (tmp_path / "film.xyz").write_text("\n".join(["1", comment, rows[0], "3", comment, *rows]))
+    with pytest.warns(UserWarning, match="2 frames: using the last"):
+        cluster = read_cluster(tmp_path / "film.xyz")
+    assert cluster.positions.tolist() == [[0, 0, 1], [0, 1, 1], [0, 1, 2]]
+    assert (cluster.parents.tolist(), cluster.ordered) == ([-1, 0, 1], True)
+    assert cluster.description.endswith(
+        """1 earlier frame, line 5 ('pbc="F F F"') and columns 'species' and 'radius'."""
+    )

@@ -1,9 +1,11 @@
+import matplotlib
 import numpy as np
 import pytest
 from PIL import ExifTags, Image
 
 from jaxdla.errors import InputError
-from jaxdla.readers import read_start
+from jaxdla.readers import read_cluster, read_start
+from tests.readers.samples import aggregate, as_set, mask_of, with_warnings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,3 +92,55 @@ def test_a_picture_past_the_limit_is_refused_from_its_header(tmp_path):
     with pytest.raises(InputError, match=r"600,000,000 pixels \(20,000 by 30,000\); the limit is 268,435,456"):
         read_start(tmp_path / "huge.pbm")
     assert pillow_limit == Image.MAX_IMAGE_PIXELS
+
+
+MASK, CLUSTER = mask_of(aggregate(1500)[0], margin=12)
+
+
+@pytest.mark.parametrize("ground", [(255, 255, 255, 255), (0, 0, 0, 255), (128, 128, 128, 255), (0, 0, 0, 0)])
+@pytest.mark.parametrize("colour_map", ["viridis", "inferno", "turbo", "Blues", "twilight"])
+def test_every_colour_on_a_plain_ground_is_a_site(tmp_path, colour_map, ground):
+    pixels = np.full((*MASK.shape, 4), ground, np.uint8)
+    pixels[MASK] = matplotlib.colormaps[colour_map](np.linspace(0, 1, len(CLUSTER)), bytes=True)
+    Image.fromarray(pixels).save(tmp_path / "a.png")
+    assert as_set(read_cluster(tmp_path / "a.png").positions) == as_set(CLUSTER)
+    assert as_set(read_start(tmp_path / "a.png", foreground="auto")) == as_set(CLUSTER)
+
+
+@pytest.mark.parametrize(("ground", "figure", "side"), [(300, 3000, "light"), (3500, 900, "dark")])
+def test_a_noisy_camera_of_12_bits(tmp_path, ground, figure, side):
+    values = np.where(MASK, figure, ground) + np.random.default_rng(0).normal(0, 60, MASK.shape)
+    Image.fromarray(values.astype(np.uint16)).save(tmp_path / "a.tif")
+    for foreground in (None, side):
+        assert as_set(read_cluster(tmp_path / "a.tif", foreground=foreground).positions) == as_set(CLUSTER)
+        assert as_set(read_start(tmp_path / "a.tif", foreground=foreground)) == as_set(CLUSTER)
+
+
+def test_the_ringing_of_jpeg_is_not_read_even_when_saved_again_as_png(tmp_path):
+    Image.fromarray(MASK).convert("RGB").save(tmp_path / "a.jpg", quality=70)
+    Image.open(tmp_path / "a.jpg").save(tmp_path / "a.png")
+    assert as_set(read_cluster(tmp_path / "a.jpg").positions) == as_set(CLUSTER)
+    cluster, said = with_warnings(read_cluster, tmp_path / "a.png")
+    assert as_set(cluster.positions) == as_set(CLUSTER)
+    assert "--foreground=exact" in said
+
+
+def test_exact_reads_the_faintest_pixels(tmp_path):
+    values = MASK.astype(np.uint8)
+    values[tuple(np.argwhere(MASK)[0])] = 255
+    Image.fromarray(values).save(tmp_path / "a.png")
+    with pytest.warns(UserWarning, match="left out 1,499 pixels too near the border's colour; --foreground=exact"):
+        read_cluster(tmp_path / "a.png")
+    assert as_set(read_cluster(tmp_path / "a.png", foreground="exact").positions) == as_set(CLUSTER)
+
+
+def test_a_stack_is_a_volume_unless_the_start_is_flat(tmp_path):
+    picture(0, 255).save(tmp_path / "a.tif", save_all=True, append_images=[picture(0, 255)])
+    assert read_start(tmp_path / "a.tif", space="cubic").tolist() == [[*site, z] for z in (0, 1) for site in SITES]
+    with pytest.warns(UserWarning, match="using the first"):
+        assert read_start(tmp_path / "a.tif").tolist() == SITES
+
+
+def test_an_unknown_foreground():
+    with pytest.raises(InputError, match="unknown foreground 'red': use one of auto, exact, dark, light"):
+        read_cluster([[0, 0]], foreground="red")

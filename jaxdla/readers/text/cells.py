@@ -17,10 +17,11 @@ _RULED_LINE = re.compile(r"[\s|+:,;]*+[-=_]{3}[-=_\s|+:,;]*+|```\w*\s*")
 _NOT_COMMENT = r'(?:N/A|[A-Z][A-Z/0]+[!?]|[0-9a-fA-F]{6}|#{2,}+(?=[,;\t]\S))(?:[,;\t]|$)|[,;|][ "]*[^\W\d]'
 # Quoted text is matched first, to keep it.
 _COMMENT = re.compile(
-    rf'("[^"\n]*")|^[ \t]*+(?:%|//|!).*|(?:^|(?<=[\d \t]))(?:#(?!{_NOT_COMMENT})|//|[%!][ \t]).*', re.MULTILINE
+    rf'("[^"\n]*")|^[ \t]*+(?:%|//|!).*|(?:^|(?<=[\d \t]))(?:#(?!{_NOT_COMMENT})|//|%[ \t]|(?<=[ \t])!).*', re.MULTILINE
 )
 _QUOTED_COMMENT = re.compile(r'^"#[^"\n]+"[,;\t]*$', re.MULTILINE)  # As a spreadsheet saves a comment.
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(?:\.(?:[0-9]{0,2}|[0-9]{4,30}))?(?:[eE][-+]?[0-9]{1,2})?")
+_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "t": 1.0, "f": 0.0}
 _LONGEST_NUMBER = 200  # Characters.
 
 
@@ -82,3 +83,9 @@ def value_of(cell: str, decimal_mark: str) -> float:
         return math.nan if cell[:1].isalpha() else exact_value(cell, decimal_mark)
     except InputError:
         return math.nan
+
+
+def value_of_word(cell: str, decimal_mark: str) -> float:
+    """The same in a column of words, where true and false count as 1 and 0."""
+    word = cell.strip(" \t'\"")
+    return _TRUTHS[word.lower()] if word.lower() in _TRUTHS else value_of(word, decimal_mark)

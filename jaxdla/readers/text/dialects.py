@@ -4,32 +4,17 @@ import json
 import re
 from collections.abc import Callable
 
-import numpy as np
-
 from jaxdla.readers.arrays import object_table
 from jaxdla.readers.names import names_axes, role_of
 from jaxdla.readers.reading import Reading, counted, quoted
 from jaxdla.readers.table import Table
+from jaxdla.readers.text.brackets import bracketed_table
 from jaxdla.readers.text.rows import rows_table
 
 _HEAD = 2**14  # Characters, from which the dialect is told.
-_OPEN, _CLOSE, _NO_BRACKET = r"[(\[{]", r"[)\]}]", r"[^()\[\]{}]"
-_STARTS_NUMBER = r"(?:[-+\u2212]?\.?\d|True|False)"
-_SCALAR_TYPE = re.compile(r"\b(?:np|numpy)\.(?:u?int|float)\d+\(([^()]*)\)")  # As NumPy prints a number in a list.
-_CONSTRUCTOR = re.compile(
-    r"\b(?:\w{1,9}\.)?(?:[aA]rray|tensor|matrix)(?=\()|,\s*(?:dtype|shape)=(?:[\w.]+|\([\d, ]*\))"
-)
-# The name of the whole list, and not of one pair above a table.
-_ASSIGNMENT = re.compile(rf"^[ \t]*[\w.]+ *(?:=|<-)\s*(?={_OPEN}(?:\s*{_OPEN}|{_NO_BRACKET}*{_CLOSE}[\s;]*\Z))", re.M)
-_BRACKETED_ROW = re.compile(
-    rf"^[ \t]*+{_OPEN}[\s(\[{{]{{0,80}}+{_STARTS_NUMBER}[^\s,;()\[\]{{}}]*+[\s,;]+{_STARTS_NUMBER}", re.M
-)
-_INNERMOST = re.compile(rf"{_OPEN}{_NO_BRACKET}*+{_CLOSE}")
-_WRAPPED_ROW = re.compile(rf"{_OPEN}[^()\[\]{{}}\n]*+\n{_NO_BRACKET}*+{_CLOSE}")
-_BETWEEN_LISTS = re.compile(rf"{_CLOSE}\s*+{_CLOSE}[\s,;]*+(?={_OPEN}\s*+{_OPEN})")
-_BETWEEN_ROWS = re.compile(rf"{_CLOSE}[ \t,;]*+(?={_OPEN}[ \t]*+{_STARTS_NUMBER})")
-_AFTER_ROW = re.compile(rf"{_CLOSE}[ \t]*+[,;]")
-_NO_BRACKETS = str.maketrans("", "", "()[]{}")
+_NUMBER = re.compile(r"[-+]?\.?\d")
+_PREAMBLE = re.compile(r"(?:[ \t]*+(?:(?:```|//|#).*)?\n)*+")
+_TRUTHS = re.compile(r"(?:array)?\W*+(?:(?:true|false)\W*+)++", re.IGNORECASE)
 _PROPERTIES = re.compile(r'\bProperties\s*=\s*"?((?:\w+:[SRIL]:\d{1,2}:?)+)"?', re.IGNORECASE)
 
 
@@ -42,12 +27,15 @@ def text_table(text: str, suffix: str, reading: Reading) -> Table:
 
 def _json(text: str, suffix: str, reading: Reading) -> Table | None:
     """JSON with named fields, or one record a line. Bare lists are read with the other bracketed ones."""
-    if not re.match(r"""[\s\[]*\{\s*["']""", text[:_HEAD]) or not re.search(r"""["']\s*:""", text[:_HEAD]):
+    preamble = _PREAMBLE.match(text)[0]  # type: ignore[index]
+    if not re.match(r"""[\s\[]*+\{\s*+["'][^"']*+["']\s*+:""", text[len(preamble) :][:_HEAD]):
         return None
+    if remark := re.sub(r"```\w*", "", preamble).strip():
+        reading.leave_out(quoted(remark))
     if '"' not in text:  # As Python prints a dictionary.
         text = text.translate(str.maketrans("'()", '"[]'))
-    values, end = [], 0
-    decoder, space = json.JSONDecoder(), re.compile(r"[\s,]*")
+    values, end = [], len(preamble)
+    decoder, space = json.JSONDecoder(), re.compile(r"[\s,`]*")
     try:
         while (start := space.match(text, end).end()) < len(text):  # type: ignore[union-attr]
             value, end = decoder.raw_decode(text, start)
@@ -69,7 +57,7 @@ def _xyz(text: str, suffix: str, reading: Reading) -> Table | None:
     if not _PROPERTIES.search(start[2]):
         is_headed = len(comment) == len(cells) and names_axes(comment) and role_of(comment[0]) != "x"
         lacks_comment = len(comment) == len(cells) and text.strip().count("\n") == int(start[1])
-        lacks_comment = lacks_comment and all(re.match(_STARTS_NUMBER, word) for word in comment[1:4])
+        lacks_comment = lacks_comment and all(_NUMBER.match(word) for word in comment[1:4])
         if len(cells) < 4 or is_headed or lacks_comment or not (cells[0][0].isalpha() or suffix == ".xyz"):
             return None
     lines = text.rstrip().split("\n")
@@ -105,46 +93,17 @@ def _xyz_names(comment: str, width: int) -> list[str]:
     return names
 
 
-def _bracketed(text: str, suffix: str, reading: Reading) -> Table | None:
-    """Lists as JSON, Python, NumPy, Mathematica and MATLAB write them, on any number of lines."""
-    if not re.search(_OPEN, text[:_HEAD]):
-        return None
-    bare = _SCALAR_TYPE.sub(r"\1", text) if "." in text[:_HEAD] else text
-    if re.search(r"(?:rray|tensor|matrix)\(", bare[:_HEAD]):
-        bare = _CONSTRUCTOR.sub("", bare)
-    if assignment := _ASSIGNMENT.search(bare) if re.search("=|<-", bare[:_HEAD]) else None:
-        bare = bare[: assignment.start()] + "\n" * assignment[0].count("\n") + bare[assignment.end() :]
-    if not _BRACKETED_ROW.search(bare[:_HEAD].replace('"', "")):
-        return None
-    if assignment:
-        reading.leave_out(f"the name {quoted(assignment[0].strip().rstrip('=<-'))}")
-    if re.search(r"\.\.\.|\u2026", bare) and not re.search(r"[^\W\d]\.\.\.", bare):
-        raise reading.refusal("the list was shortened with '...' when it was printed; save all of it, as np.save does.")
-    first = _INNERMOST.search(bare)
-    if first and not _INNERMOST.search(bare, first.end()) and re.search(r"[;\n]", first[0].strip("()[]{} \n")):
-        bare = bare.replace(";", "\n")  # MATLAB has one pair of brackets around all the rows.
+def _plain_mask(text: str, suffix: str, reading: Reading) -> Table | None:
+    """A matrix of true and false, or of 0 and 1 with nothing between them."""
+    if re.match(r"\s*+[01]{3,}\n", text[:_HEAD]) and not re.search(r"[^01\n]", text):
+        text = text.replace("0", "0 ").replace("1", "1 ")
+    elif _TRUTHS.fullmatch(text):
+        text = re.sub("false", "0", re.sub("true", "1", text, flags=re.IGNORECASE), flags=re.IGNORECASE)
     else:
-        bare = _WRAPPED_ROW.sub(lambda row: row[0].replace("\n", " "), bare)
-        bare = re.sub(r"\n\s*\n", "\n", bare) if _BETWEEN_LISTS.search(bare) else bare
-        bare, joins = _BETWEEN_LISTS.subn("\n\n", bare)
-        if joins and re.search(r"[2-9-]", bare):  # Of 0 and 1 alone, they are the slices of a volume.
-            reading.doubt(f"reading its {joins + 1:,} lists as one cluster.")
-        bare = _BETWEEN_ROWS.sub("\n", bare)
-    bare = _AFTER_ROW.sub("", bare).translate(_NO_BRACKETS).replace("*^", "e")
-    if bare.count("\n") == text.count("\n"):
-        return rows_table(bare, reading)
-    return rows_table(re.sub(r"\A\s+", "", bare), reading, unit="row")
-
-
-def _digit_rows(text: str, suffix: str, reading: Reading) -> Table | None:
-    """A matrix of 0 and 1 with nothing between its cells."""
-    if not re.match(r"\s*[01]{3,}\n", text[:_HEAD]) or re.search(r"[^01\n]", text):
         return None
-    spaced = np.full((len(text), 2), ord(" "), np.uint8)
-    spaced[:, 0] = np.frombuffer(text.encode(), np.uint8)
     reading.columns.append("matrix")
-    return rows_table(spaced.tobytes().decode(), reading)
+    return text_table(text, suffix, reading)
 
 
 # What none of these takes is a plain table.
-DIALECTS: tuple[Callable[[str, str, Reading], Table | None], ...] = (_json, _xyz, _bracketed, _digit_rows)
+DIALECTS: tuple[Callable[[str, str, Reading], Table | None], ...] = (_json, _xyz, _plain_mask, bracketed_table)

@@ -3,180 +3,186 @@
 import dataclasses
 import re
 
-from jaxdla.readers.names import UNITS, is_automatic, names_axes, role_of
+from jaxdla.readers.names import AXES, UNITS, is_automatic, names_axes, role_of
 from jaxdla.readers.reading import Reading, counted, listed, quoted
 from jaxdla.readers.text.cells import MISSING_VALUE, WHITESPACE, Line, is_number, split_cells, without_comment
 from jaxdla.readers.text.layout import Layout
 
+NO_LINE = Line(0, "")
 _LONGEST_HEADER = 10**5  # Characters.
+_CANDIDATES = 1000  # Lines above the rows that may be the header.
 _UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|-|px|pixels?|sites?|cells?|(lattice )?units?|a\.u\.|\D?m|", re.IGNORECASE)
-_LEAD = re.compile(
-    r'^[\s"]*+(#|%|//|!)*+\s*+((columns?|fields?|variables)\s*[:=]|columns? |ITEM: ATOMS)?', re.IGNORECASE
-)
+_COMMENT_LEAD = re.compile(r'^[\s"]*+(?:#|%|//|!)++\s*+(?:(?:columns?|fields?)\b\s*[:=]?)?', re.IGNORECASE)
+_KEYWORD = re.compile(r"^\s*+(?:ITEM: ATOMS|(?:variables|columns|fields)\s*[:=])", re.IGNORECASE)  # LAMMPS, Tecplot.
 _SWAPPED = re.compile(r"\by\W{1,3}x\b|\brows?\W{1,3}col", re.IGNORECASE)
 
 
 @dataclasses.dataclass
 class Header:
     names: list[str]  # None at all, or one for each column.
-    line: Line  # That has the names; line 0 if there are none.
+    line: Line  # That has the names.
     first_line: int  # Of the sites.
     others: list[Line]  # The lines above that which have not been used.
 
 
-def find_header(lines: list[Line], layout: Layout, reading: Reading, unit: str) -> Header:
+def find_header(lines: list[Line], layout: Layout, reading: Reading) -> Header:
     """`lines` are the first that hold anything, comments included. Names may stand in one, as np.savetxt writes it."""
-    cells = {line.number: _cells(line, layout) for line in lines if line.number <= layout.top}
-    above = [line for line in lines if line.number < layout.top]
+    cells = {line: _cells(line, layout) for line in lines if line.number <= layout.top}
+    rows = [line for line in cells if cells[line]]
     # A line that may be a faulty site counts as one, so that it is refused and not dropped.
-    first_line = next((n for n, row in cells.items() if _may_be_site(row, layout)), layout.top)
-    numbered = [line for line in lines if line.number <= first_line][-1]
-    found = None
+    first = next((line for line in rows if _may_be_site(cells[line], layout)), rows[-1])
+    first_line = first.number
+    comments = [line for line in cells if not cells[line]][-_CANDIDATES:]
     # A header proper wins over a comment, and a later one over an earlier.
-    for line in sorted(above, key=lambda line: (bool(cells[line.number]), line.number), reverse=True):
-        if names := _names_of_axes(line, bool(cells[line.number]), lines, layout, reading, unit):
-            found = line, names
+    for line in reversed([*comments, *rows[:-1]]):
+        if names := _names_with_axes(line, rows[-1], layout, reading):
+            if cells[line]:
+                below = rows[rows.index(line) + 1 :]
+                has_units = len(below) > 1 and all(map(_UNIT_CELL.fullmatch, cells[below[0]]))
+                first_line = below[has_units].number
             break
-    if found:
-        if cells[found[0].number]:
-            below = [number for number, row in cells.items() if number > found[0].number and row]
-            is_units = below[0] < layout.top and all(map(_UNIT_CELL.fullmatch, cells[below[0]]))
-            first_line = below[is_units]
-    elif names := _pandas_numbers(numbered, layout, reading, unit):
-        found, first_line = (numbered, names), first_line + 1
     else:
-        found = _other_names([line for line in above if line.number < first_line], cells, lines, layout)
-    line, names = found or (Line(0, ""), [])
-    names = ["" if is_automatic(name) else name for name in names]
-    if found and not names[0] and 0 in layout.numeric and (any(names) or _cells(line, layout)[:1] == [""]):
+        if names := _pandas_numbers(first, layout, reading):
+            line, first_line = first, first_line + 1
+        else:
+            above = [line for line in cells if line.number < first_line]
+            line, names = _other_names(above, rows[-1], layout, reading)
+    if names and not names[0] and 0 in layout.numeric:
         names[0] = "index"  # R and pandas leave it without a name.
-    others = [each for each in lines if each.number < first_line and each.number != line.number]
-    return Header(names, line, first_line, others)
+    others = [each for each in lines if each.number < first_line and each != line]
+    if names and all(map(is_automatic, names[1:])):
+        others.append(line)  # Such names say nothing.
+    return Header(["" if is_automatic(name) else name for name in names], line, first_line, others)
 
 
-def account_for_titles(header: Header, layout: Layout, shape: tuple[int, int], reading: Reading, unit: str) -> None:
+def account_for_titles(header: Header, layout: Layout, shape: tuple[int, ...], reading: Reading) -> None:
     """Once the rows are counted: a line of bare numbers must give the table's size, and any other is left out."""
     titles = []
     for line in header.others:
-        words, place = _cells(line, layout), f"{unit} {line.number}"
-        if not header.names and words and all(word.isdecimal() and len(word) < 16 for word in words):
+        words, place = _cells(line, layout), layout.place(line.number)
+        if _is_size(words, layout) and (not header.names or line.number == 1 != header.line.number):
             sizes = set(map(int, words))
             if shape[0] in sizes and sizes <= set(shape):
                 continue
             doubt = f"{quoted(line.text)} is not the number of rows, which is {shape[0]:,}"
-            if len(words) > 1 or shape[1] == 2:
+            if not header.names and len(words) >= shape[1] - 1:
                 raise reading.refusal(f"{doubt}, and as a site a cell is empty; delete or complete it.", place)
             reading.doubt(f"{doubt}: left it out.", place)
-        elif not header.names and _SWAPPED.search(line.text):
+        elif not header.names and words and all(map(is_number, words)):
+            reading.doubt(f"left out {quoted(line.text)}, which has more cells than the rows below it.", place)
+        elif not header.names and not reading.columns and _SWAPPED.search(line.text):
             reading.doubt(f"{quoted(line.text)} is not read as a header; if y comes before x, use --columns.", place)
-        if not re.fullmatch(r'\W*|"?sep=.\W*|```\w*\s*', line.text):
+        if not re.fullmatch(r'\W*+|"?sep=.\W*|```\w*\s*', line.text):
             titles.append(line)
     if len(titles) > 2:
-        reading.leave_out(f"{len(titles):,} {unit}s above the table, from {quoted(titles[0].text)}")
+        reading.leave_out(f"{counted(len(titles), layout.unit)} above the table, from {quoted(titles[0].text)}")
     elif titles:
-        reading.leave_out(listed(f"{unit} {line.number} ({quoted(line.text)})" for line in titles))
+        reading.leave_out(listed(f"{layout.place(line.number)} ({quoted(line.text)})" for line in titles))
 
 
 def _cells(line: Line, layout: Layout) -> list[str]:
-    """None for a comment."""
-    return split_cells(without_comment(line.text[:_LONGEST_HEADER]), layout.separator)
+    """A comment has none."""
+    return split_cells(without_comment(line.text)[:_LONGEST_HEADER], layout.separator)
+
+
+def _is_size(cells: list[str], layout: Layout) -> bool:
+    return 0 < len(cells) < min(layout.width, 3) and all(cell.isdecimal() and len(cell) < 16 for cell in cells)
 
 
 def _may_be_site(cells: list[str], layout: Layout) -> bool:
-    is_size = len(cells) < layout.width and len(cells) <= 2 and all(cell.isdecimal() for cell in cells)
+    if cells == list(map(str, range(layout.width - 1))) and len(cells) > 1:  # What pandas prints above its index.
+        return False
     is_setting = any(re.search(r"=|[^\W\d]:", cell) for cell in cells[:2])
     has_value = any(is_number(cell) or MISSING_VALUE.fullmatch(cell) for cell in cells)
-    return has_value and len(cells) <= max(layout.width, 2) and not is_size and not is_setting
+    return has_value and len(cells) <= layout.width and not _is_size(cells, layout) and not is_setting
 
 
-def _splittings(line: Line, layout: Layout) -> list[list[str]]:
+def _split_names(line: Line, layout: Layout) -> tuple[list[str], list[str]]:
     """The line's names under the table's separator, and under any: headers are often typed by hand."""
     text = line.text[:_LONGEST_HEADER]
-    text = without_comment(text) if _cells(line, layout) else _LEAD.sub("", text)
-    text = re.sub(r"^\s*(ITEM: ATOMS|variables\s*=)", "", text, flags=re.IGNORECASE).strip("\n")
-    if enclosed := re.fullmatch(r"\s*[(\[{]([^()\[\]{}]*)[)\]}][\s,]*", text):
+    text = _KEYWORD.sub("", without_comment(text)) if _cells(line, layout) else _COMMENT_LEAD.sub("", text)
+    if enclosed := re.fullmatch(r"\s*+[(\[{]([^()\[\]{}]*)[)\]}][\s,]*", text):
         text = enclosed[1]
-    spaceless = UNITS.sub("", text)
-    by_separator = split_cells(spaceless if layout.separator == WHITESPACE else text, layout.separator)
-    return [by_separator, [word for word in re.findall(r"""[^\s,;|"']+""", spaceless) if re.search(r"\w", word)]]
+    bare = UNITS.sub("", text)
+    words = [word for word in re.findall(r"""[^\s,;|"']+""", bare) if re.search(r"\w", word)]
+    return split_cells(bare if layout.separator == WHITESPACE else text, layout.separator), words
 
 
-def _names_of_axes(
-    line: Line, is_proper: bool, lines: list[Line], layout: Layout, reading: Reading, unit: str
-) -> list[str]:
-    """One name for each column, if the line is a header that names x and y."""
-    splittings = _splittings(line, layout)
-    for names in filter(names_axes, splittings):
-        is_delimited = is_proper and names is splittings[0] and layout.separator != WHITESPACE
-        if len(names) == layout.width or (len(names) > layout.width and is_delimited):
+def _names_with_axes(line: Line, top: Line, layout: Layout, reading: Reading) -> list[str]:
+    """One name for each column, if the line is a header that names x and y. `top` is the first regular row."""
+    cells, words = _split_names(line, layout)
+    is_proper = bool(_cells(line, layout))
+    # A sentence may mention x and y, but it does not put a separator between them.
+    is_delimited = is_proper and layout.separator != WHITESPACE and names_axes(cells)
+    if is_delimited and len(cells) >= layout.width:
+        return cells
+    candidates = list(filter(names_axes, [cells] if is_delimited else [cells, words]))
+    for names in candidates:
+        if len(names) == layout.width:
             return names
-        if names is splittings[1] and layout.separator != WHITESPACE and len(names) == len(layout.numeric):
-            by_column = dict(zip(layout.numeric, names, strict=True))
-            if all(map(role_of, names)):
-                return [by_column.get(column, "") for column in range(layout.width)]
-    names = next(filter(names_axes, splittings), [])
-    is_header = (is_proper and names is splittings[0] and layout.separator != WHITESPACE) or (
-        2 * sum(role_of(name) in ("x", "y", "z") for name in names) >= len(names)
-    )
-    if not 0 < len(names) < layout.width or not (is_header or (is_proper and len(names) == layout.width - 1)):
+    if not candidates or len(names := candidates[0]) > layout.width:
         return []
-    place = f"{unit} {line.number}"
-    if layout.numeric[0] == 0 and layout.numeric[-1] < len(names):  # The cells without a name are only remarks.
+    is_header = is_delimited or 2 * sum(role_of(name) in AXES for name in names) >= len(names)
+    if is_header and layout.numeric[0] == 0 and layout.numeric[-1] < len(names):  # The other cells are only remarks.
         return names + [""] * (layout.width - len(names))
-    if len(names) == layout.width - 1 and names[0] and (labels := _row_labels(lines, layout)):
-        if labels == "numbers":
-            reading.doubt("the first column has no name: reading it as the rows' numbers.", place)
+    if (is_header or is_proper) and names[0] and _lacks_row_label(names, line, top, layout, reading):
         return ["", *names]
     if reading.columns or not is_header:
         return []
     raise reading.refusal(
         f"there are {counted(layout.width, 'cell')} a row under {counted(len(names), 'name')}, {quoted(line.text)}. "
         "Correct or delete that line, or say which columns are the coordinates with --columns, by number from 1.",
-        place,
+        layout.place(line.number),
     )
 
 
-def _row_labels(lines: list[Line], layout: Layout) -> str:
-    """ "text" or "numbers", if the first column could be the labels that R and pandas write with no name above them."""
-    row = next(line.text for line in lines if line.number == layout.top).lstrip()
-    if layout.holds_text(0) or (row.startswith('"') and not row.rstrip().endswith('"')):
-        return "text"
+def _lacks_row_label(names: list[str], line: Line, top: Line, layout: Layout, reading: Reading) -> bool:
+    """Whether the first column holds the rows' labels, above which R and pandas write no name."""
+    if len(names) != layout.width - 1:
+        return False
+    if 0 not in layout.numeric or re.match(r'\s*"[^"]*"[^"]+$', top.text):
+        return True
     labels = [cells[0] for cells in layout.regular.values()]
     counts_up = any(labels == [str(first + row) for row in range(len(labels))] for first in (0, 1))
-    are_distinct = all(label.isdecimal() for label in labels) and len(set(labels)) == len(labels)
-    return "numbers" if counts_up or (are_distinct and layout.separator in (WHITESPACE, "\t")) else ""
+    is_aligned = layout.separator in (WHITESPACE, "\t") and bool(_cells(line, layout))
+    if counts_up and is_aligned:
+        return True
+    if is_likely := counts_up or (is_aligned and all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)):
+        reading.doubt("the first column has no name: reading it as the rows' numbers.", layout.place(line.number))
+    return is_likely
 
 
-def _pandas_numbers(line: Line, layout: Layout, reading: Reading, unit: str) -> list[str]:
+def _pandas_numbers(line: Line, layout: Layout, reading: Reading) -> list[str]:
     """The names, if the first row is the 0,1 that pandas writes above columns that have none."""
     cells = _cells(line, layout)
-    numbers = cells[1:] if cells[:1] == [""] and 0 in layout.numeric else cells
     rows = [row for number, row in layout.regular.items() if number > line.number]
-    if not rows or len(cells) != layout.width or numbers != [str(column) for column in range(len(numbers))]:
+    has_index = not cells[0] and 0 in layout.numeric
+    if not rows or len(cells) != layout.width or cells[has_index:] != list(map(str, range(len(cells) - has_index))):
         return []
-    are_reals = any(all(not row[column].lstrip("-").isdecimal() for row in rows) for column in layout.numeric)
-    if numbers is not cells or len(cells) > 3 or (are_reals and all("." in cell for row in rows for cell in row)):
+    # A row of sites would be written as the others are, and in a wide table would not be 0, 1, 2, 3 by chance.
+    are_reals = all("." in cell for row in rows for cell in row)
+    is_wide = len(cells) > 3 and len(rows) > 2 and [row[0] for row in rows[:3]] != ["1", "2", "3"]
+    if has_index or are_reals or is_wide:
         return cells
     if layout.separator != WHITESPACE:
-        reading.doubt(
-            f"reading {quoted(line.text)} as a site; if it is the header that pandas writes, delete it.",
-            f"{unit} {line.number}",
-        )
+        doubt = f"reading {quoted(line.text)} as a site; if it is the header that pandas writes, delete it."
+        reading.doubt(doubt, layout.place(line.number))
     return []
 
 
-def _other_names(
-    above: list[Line], cells: dict[int, list[str]], lines: list[Line], layout: Layout
-) -> tuple[Line, list[str]] | None:
-    """The last line above the rows, if it has a name for each column. In a comment, one must be a known name."""
-    proper = [line for line in above if cells[line.number]]
+def _other_names(above: list[Line], top: Line, layout: Layout, reading: Reading) -> tuple[Line, list[str]]:
+    """The last line above the rows, if it has a name for each column. Where that may be chance, all must be known."""
+    proper = [line for line in above if _cells(line, layout)]
     for line in dict.fromkeys([*proper[-1:], *above[-1:]]):
-        for attempt, names in enumerate(_splittings(line, layout)):
-            if len(names) == layout.width - 1 and len(names) > 1 and attempt == 0 and line in proper:
-                is_known = all(is_automatic(name) or role_of(name) or name in ("i", "j") for name in names)
-                names = ["index", *names] if is_known and _row_labels(lines, layout) else names
-            if len(names) != layout.width or any(map(is_number, names)):
-                continue
-            if (line in proper and attempt == 0) or all(role_of(name) or name in ("i", "j") for name in names):
-                return line, names
-    return None
+        cells, words = _split_names(line, layout)
+        if line in proper and len(cells) == layout.width and not any(map(is_number, cells)):
+            return line, cells
+        for names in (cells, words):
+            if len(names) > 1 and all(role_of(name) or is_automatic(name) or name in ("i", "j") for name in names):
+                if len(names) == layout.width and not any(map(is_number, names)):
+                    return line, names
+                # Numbers for names are told from a short row by the gap that pandas leaves before them.
+                is_named = line.text[0].isspace() or not any(map(is_number, names))
+                if is_named and _lacks_row_label(names, line, top, layout, reading):
+                    return line, ["", *names]
+    return NO_LINE, []

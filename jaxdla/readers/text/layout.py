@@ -10,7 +10,8 @@ from jaxdla.readers.text.cells import WHITESPACE, Line, is_number, split_cells
 
 # The first wins a tie: in 3,0;4,0 the commas would also part two numbers.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
-_STUDIED_CHARACTERS = 1000  # Of each line, so that a long one costs no more than a short one.
+_TORN_CELL = re.compile(r"\d++(?:[eE][-+]?\d++)?(?:[;\t|]| ++[-+]?\d)")
+_STUDIED_CHARACTERS = 4000  # Of each line, so that a long one costs no more than a short one.
 _STUDIED_CELLS = 24
 
 
@@ -21,19 +22,24 @@ class Layout:
     numeric: tuple[int, ...]  # The columns, among the first few, in which it has numbers.
     regular: dict[int, list[str]]  # The first cells of such rows, by line.
     decimal_mark: str  # Empty if the table does not show it.
+    unit: str  # What messages count: lines, or rows if the text has been rewritten.
 
     @property
     def top(self) -> int:
         """The line of the first regular row."""
         return min(self.regular)
 
-    def holds_text(self, column: int) -> bool:
-        return column < _STUDIED_CELLS and column not in self.numeric
+    def text_columns(self, width: int) -> list[int]:
+        """Those that hold no numbers in the usual row."""
+        return [column for column in range(min(width, _STUDIED_CELLS)) if column not in self.numeric]
+
+    def place(self, number: int) -> str:
+        return f"{self.unit} {number}"
 
 
 def find_layout(rows: list[Line], reading: Reading, unit: str) -> Layout:
     tables = {
-        separator: {row.number: split_cells(row.text[:_STUDIED_CHARACTERS], separator)[:_STUDIED_CELLS] for row in rows}
+        separator: {row.number: _first_cells(row.text, separator) for row in rows}
         for separator in _SEPARATORS
         if separator == WHITESPACE or any(separator in row.text for row in rows)
     }
@@ -44,7 +50,11 @@ def find_layout(rows: list[Line], reading: Reading, unit: str) -> Layout:
     regular = {number: cells for number, cells in tables[separator].items() if _numeric_columns(cells) == numeric}
     widths = collections.Counter(_width(row.text, separator) for row in rows if row.number in regular)
     columns = [[cells[column] for cells in regular.values()] for column in numeric]
-    return Layout(separator, widths.most_common(1)[0][0], numeric, regular, _decimal_mark(columns, separator))
+    return Layout(separator, widths.most_common(1)[0][0], numeric, regular, _decimal_mark(columns, separator), unit)
+
+
+def _first_cells(line: str, separator: str) -> list[str]:
+    return split_cells(line[:_STUDIED_CHARACTERS], separator)[:_STUDIED_CELLS]
 
 
 def _width(line: str, separator: str) -> int:
@@ -63,14 +73,14 @@ def _usual_numeric_columns(table: list[list[str]]) -> tuple[int, ...]:
     return patterns.most_common(1)[0][0] if patterns else ()
 
 
-def _fit(table: list[list[str]], separator: str) -> tuple[int, int]:
+def _fit(table: list[list[str]], separator: str) -> tuple[float, int]:
     """How many rows look alike under this separator, and then how few of their cells are anything but numbers."""
     numeric = _usual_numeric_columns(table)
     alike = [cells for cells in table if numeric and _numeric_columns(cells) == numeric]
     odd = sum(sum(map(bool, cells)) - len(numeric) for cells in alike)
-    if separator == ",":  # 1,5 100,5 is two numbers, though 5 100 could be one.
-        odd += sum(" " in cells[column] for cells in alike for column in numeric)
-    return len(alike), -odd
+    # In 1,5;2,5 the commas part two numbers too, and must not win because one row is spoilt.
+    torn = sum(any(map(_TORN_CELL.match, cells)) for cells in alike) if separator == "," else 0
+    return len(alike) - torn * 2 / 3, -odd
 
 
 def _no_sites(rows: list[Line], reading: Reading, unit: str) -> InputError:

@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,16 +24,15 @@ from jaxdla.readers.text.cells import (
     has_comment_marks,
     split_cells,
     value_of,
+    value_of_word,
     without_comment,
 )
-from jaxdla.readers.text.header import Header, account_for_titles, find_header
+from jaxdla.readers.text.header import NO_LINE, Header, account_for_titles, find_header
 from jaxdla.readers.text.layout import Layout, find_layout
 
 _BLOCK_CHARACTERS = 2**18  # Small enough that one odd row costs little.
 _SAMPLE_ROWS = 500  # The layout is worked out from so many, a title included.
-_BYTES_PER_CELL = 16  # The blocks of numbers, and their concatenation.
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")  # Spreadsheets add such rows at the end.
-_TRUTH = re.compile(r"\b(?:(True|TRUE|true)|False|FALSE|false)\b")
 _FORTRAN_EXPONENT = re.compile(r"[dD](?=[-+]\d)")
 _MOST_NAMED_ROWS = 8  # Of a table on its side.
 
@@ -40,23 +40,21 @@ _MOST_NAMED_ROWS = 8  # Of a table on its side.
 def rows_table(text: str, reading: Reading, names: list[str] | None = None, unit: str = "line") -> Table:
     """`names` are the columns' if the format gives them, and then every line is a row. Messages count in `unit`s."""
     lines = _first_lines(text)
-    if 2 * sum(bool(_TRUTH.search(line.text[:1000])) for line in lines) >= max(len(lines), 1):
-        text = _TRUTH.sub(lambda word: "1" if word[1] else "0", text)
-        lines = _first_lines(text)
     rows = [Line(number, content) for number, line in lines if (content := without_comment(line)).strip(" \t,;")]
     layout = find_layout(rows, reading, unit)
-    header = Header(names, Line(0, ""), rows[0].number, []) if names else find_header(lines, layout, reading, unit)
-    parser = _Parser(text, layout, header, reading, unit)
+    header = Header(names, NO_LINE, rows[0].number, []) if names else find_header(lines, layout, reading)
+    parser = _Parser(text, layout, header, reading)
     values, numbers = parser.read()
-    account_for_titles(header, layout, values.shape, reading, unit)
+    account_for_titles(header, layout, values.shape, reading)
     table = Table(
         values,
         header.names,
-        f"{unit} {header.line.number or layout.top}",
+        layout.place(header.line.number or layout.top),
         lambda row, column: parser.cell(int(numbers[row]), column),
-        np.flatnonzero(np.diff(numbers) > 1) + 1,  # type: ignore[arg-type]
+        layout.text_columns(parser.width),
+        np.flatnonzero(np.diff(numbers) > 1) + 1,
     )
-    if len(values) <= _MOST_NAMED_ROWS and layout.holds_text(0) and not names_axes(header.names):
+    if len(values) <= _MOST_NAMED_ROWS and 0 not in layout.numeric and not names_axes(header.names):
         labels = [parser.cell(number, 0).text for number in numbers.tolist()]
         if names_axes(labels):
             return table.transposed(labels, skipped=1)
@@ -94,7 +92,6 @@ class _Parser:
     layout: Layout
     header: Header
     reading: Reading
-    unit: str
 
     @property
     def width(self) -> int:
@@ -102,7 +99,7 @@ class _Parser:
 
     def read(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows, and the line of each."""
-        parts, comments, n_cells = [], 0, 0
+        parts, comments, n_cells, n_checked = [], 0, 0, _BLOCK_CHARACTERS
         for first, block in _blocks(self.text):
             skipped = max(0, self.header.first_line - first)
             lines = block.split("\n")[skipped:]
@@ -113,8 +110,9 @@ class _Parser:
             lines = [line.rstrip(blank) for line in lines]
             numbers = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines))) + first + skipped
             n_cells += len(numbers) * self.width
-            if n_cells * _BYTES_PER_CELL > 2**27:
-                require_memory(n_cells * _BYTES_PER_CELL / 2, f"reading {self.reading.name}")
+            if n_cells > 2 * n_checked:  # Enough for as many again, and for joining the blocks.
+                n_checked = n_cells
+                require_memory(3 * 8 * n_cells, f"reading {self.reading.name}")
             lines = list(filter(None, lines))
             values = self._read_plain(lines)
             parts.append(self._read_cells(lines, numbers) if values is None else (values, numbers))
@@ -133,29 +131,29 @@ class _Parser:
             exact_value(text or "0", self.layout.decimal_mark)
         except InputError as error:
             fault = str(error)
-        return Cell(f"{self.unit} {number}", text, fault)
+        return Cell(self.layout.place(number), text, fault)
 
     def _read_plain(self, lines: list[str]) -> np.ndarray | None:
         """The rows, if every one is regular."""
         separator, mark = self.layout.separator, self.layout.decimal_mark
         block = "\n".join(lines).replace("\N{MINUS SIGN}", "-")
         lowered = block.lower()
-        # Until the decimal mark is known, 1.000 is not plain.
-        if not block.strip() or any(word in lowered for word in _SUMMARIES) or ("." in block and mark != "."):
+        if not block.strip() or any(word in lowered for word in _SUMMARIES):
+            return None
+        if mark != "." and re.search(r"\.\d{3}(?!\d)", block):  # Unless the point is the decimal mark, 1.000 is not 1.
             return None
         if mark == "," and separator != ",":
-            block = block.replace(",", ".")
-            mark = "."
+            block, mark = block.replace(",", "."), "."
         if "d+" in lowered or "d-" in lowered:
             block = _FORTRAN_EXPONENT.sub("e", block)
-        read_label = functools.partial(_value_of_label, decimal_mark=mark)
-        labels = {column: read_label for column in range(min(self.width, 100)) if self.layout.holds_text(column)}
+        read_word = functools.partial(value_of_word, decimal_mark=mark)
+        converters: dict[Any, Any] = dict.fromkeys(self.layout.text_columns(self.width), read_word)
         try:
             values = np.loadtxt(
                 block.split("\n"),
                 comments=None,
                 delimiter=None if separator == WHITESPACE else separator,
-                converters=labels,
+                converters=converters,
                 quotechar='"',
                 ndmin=2,
             )
@@ -164,14 +162,16 @@ class _Parser:
         return values if values.shape == (len(lines), self.width) else None
 
     def _read_cells(self, lines: list[str], numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        separator, width = self.layout.separator, self.width
+        separator, mark, width = self.layout.separator, self.layout.decimal_mark, self.width
+        words = self.layout.text_columns(width)
+        readers = [value_of_word if column in words else value_of for column in range(width)]
         header = split_cells(without_comment(self.header.line.text), separator)
         values, kept = np.full((len(lines), width), np.nan), np.zeros(len(lines), bool)
         for row, (number, line) in enumerate(zip(numbers.tolist(), lines, strict=True)):
             cells = split_cells(line, separator)
             if not cells or (cells == header and any(self.header.names)):  # Joined tables repeat their header.
                 continue
-            place = f"{self.unit} {number}"
+            place = self.layout.place(number)
             if (label := next(filter(None, cells)).lower().rstrip(":")) in _SUMMARIES:
                 self.reading.doubt(f"left out the row marked {label!r}.", place)
                 self.reading.leave_out(f"{place} ({label!r})")
@@ -181,10 +181,6 @@ class _Parser:
                 cause = "a cell is empty." if len(cells) < width else "is a separator inside a number?"
                 cause = f"the row has {counted(len(cells), 'cell')} where the others have {width:,}: {cause}"
                 raise self.reading.refusal(cause, place)
-            values[row, : len(cells)] = [value_of(cell, self.layout.decimal_mark) for cell in cells]
+            values[row, : len(cells)] = [read(cell, mark) for read, cell in zip(readers, cells, strict=False)]
             kept[row] = True
         return values[kept], numbers[kept]
-
-
-def _value_of_label(cell: str, decimal_mark: str) -> float:
-    return value_of(cell.strip(" \t'\""), decimal_mark)
