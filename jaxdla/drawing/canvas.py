@@ -57,10 +57,11 @@ class Canvas(abc.ABC):
         np.minimum.at(self.cells.reshape(-1), cells, values)
 
     def _mark_middles(self, columns: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
-        """Marks the one cell that each particle's middle lies in, or is nearest to."""
+        """Marks the one cell that each particle's middle lies in, if any."""
         height, width = self.cells.shape
-        row, column = rows.astype(np.intp), columns.astype(np.intp)
-        self._mark(row.clip(0, height - 1, out=row) * width + column.clip(0, width - 1, out=column), values)
+        cells = rows.astype(np.intp) * width + columns.astype(np.intp)
+        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        self._mark(*((cells, values) if inside.all() else (cells[inside], values[inside])))
 
 
 def scaled_size(span: float, pixels_per_site: int) -> int:

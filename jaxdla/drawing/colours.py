@@ -40,10 +40,18 @@ def shades_of(shares: np.ndarray) -> UInt8[np.ndarray, " sites"]:
     return (shares * (LAST_SHADE - FIRST_SHADE)).astype(np.uint8) + np.uint8(FIRST_SHADE)
 
 
+def shade_ranks(highest_on_top: bool) -> UInt8[np.ndarray, " 256"]:
+    """The order in which shades hide each other, the least on top. Applied to ranks, it gives back the shades."""
+    ranks = np.arange(EMPTY + 1, dtype=np.uint8)
+    if highest_on_top:
+        ranks[FIRST_SHADE:EMPTY] = ranks[FIRST_SHADE:EMPTY][::-1]
+    return ranks
+
+
 def make_palette(colormap: str | None = None, background: str | None = None, *, plain: bool = False) -> Palette:
     """What is left out suits what is given. A `plain` picture is by default black on white."""
     backdrop = None if background is None else _backdrop(background)
-    on_dark = backdrop is None or (backdrop[3] == 255 and _is_dark(backdrop))
+    on_dark = backdrop is None or (backdrop[3] == 255 and is_dark(backdrop))
     if colormap is None:
         colormap = DEFAULT_COLORMAP if not plain else "white" if backdrop and on_dark else "black"
     scale = _scale(colormap, on_dark)
@@ -54,7 +62,7 @@ def make_palette(colormap: str | None = None, background: str | None = None, *, 
     else:
         colours[:FIRST_SHADE, :3] = [ImageColor.getrgb(pair[not on_dark]) for pair in PLAIN_COLOURS.values()]
         colours[FIRST_SHADE:EMPTY, :3] = scale
-    dark_ink = len(scale) == 1 and _is_dark(scale[0].tolist())
+    dark_ink = len(scale) == 1 and is_dark(scale[0].tolist())
     return Palette(colours, backdrop or _backdrop("white" if dark_ink else DEFAULT_BACKGROUND))
 
 
@@ -87,5 +95,5 @@ def _backdrop(background: str) -> tuple[int, ...]:
         raise InputError(f"background must be like 'white', '#102030' or 'transparent', not {background!r}.") from None
 
 
-def _is_dark(colour: Sequence[int]) -> bool:
+def is_dark(colour: Sequence[int]) -> bool:
     return bool(LUMA @ colour[:3] < DARK)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from jaxdla.drawing.canvas import CELLS_PER_PIXEL, MARGIN, Canvas
-from jaxdla.drawing.colours import EMPTY, Palette
-from jaxdla.drawing.grains import Grain, patches
+from jaxdla.drawing.colours import EMPTY, Palette, shade_ranks
+from jaxdla.drawing.grains import patches
 from jaxdla.drawing.scene import Block, Box, Scene
 
 CELL_GAMMA, SITE_GAMMA = 0.7, 0.5  # Single sites cover less than cells of many do.
@@ -30,10 +30,11 @@ def window_of(scene: Scene) -> Box:
 
 
 class FlatCanvas(Canvas):
-    """Each cell holds the least shade of its particles."""
+    """Each cell holds the least rank of its particles' shades."""
 
-    def __init__(self, window: Box, grain: Grain, size: int, palette: Palette, *, exact: bool = False) -> None:
+    def __init__(self, scene: Scene, size: int, palette: Palette, *, exact: bool = False) -> None:
         """If `exact`, the size is a whole number of pixels to a site, and squares are not anti-aliased."""
+        window, grain = window_of(scene), scene.grain
         width, height = (window[1] - window[0]).tolist()
         span = max(width, height)
         scale = size / span * (1 if exact and grain.is_box else CELLS_PER_PIXEL)
@@ -43,17 +44,19 @@ class FlatCanvas(Canvas):
         pixels = max(1, round(size * width / span)), max(1, round(size * height / span))
         super().__init__((rows, columns), np.uint8(EMPTY), pixels, palette)
         self.left, self.top, self.scale, self.grain = window[0, 0], window[1, 1], scale, grain
+        self.ranks = shade_ranks(scene.shading.highest_on_top)
         self.gamma = SITE_GAMMA if scale > SITE_SCALE and span > size else CELL_GAMMA
 
     def add(self, block: Block) -> None:
         columns, rows = (block.points[0] - self.left) * self.scale, (self.top - block.points[1]) * self.scale
-        self._mark_middles(columns, rows, block.shades)
+        ranks = self.ranks.take(block.shades)
+        self._mark_middles(columns, rows, ranks)
         if self.scale <= (1 if self.grain.is_box else SHAPE_SCALE):
             return
         radius = self.scale * (0.5 if self.grain.is_box else self.grain.radius)
         for patch in patches(columns, rows, radius, self.cells.shape):
             inside = self.grain.gauge(patch.right, patch.up) <= self.scale / 2 + 1e-3  # no crack between neighbours
-            self._mark(patch.cells[inside], np.broadcast_to(block.shades[patch.particles], inside.shape)[inside])
+            self._mark(patch.cells[inside], np.broadcast_to(ranks[patch.particles], inside.shape)[inside])
 
     def _colours(self, top: int, bottom: int) -> np.ndarray:
-        return self.palette.colours.view(np.uint32).take(self.cells[top:bottom, :, None]).view(np.uint8)
+        return self.palette.colours[self.ranks].view(np.uint32).take(self.cells[top:bottom, :, None]).view(np.uint8)

@@ -48,7 +48,7 @@ class LivePicture:
         for block in blocks(sites):
             self._sample.append(block[-self._mass % self._stride :: self._stride].copy())
             self._mass += len(block)
-            if self._mass > MAX_SAMPLE * self._stride:
+            while self._mass > MAX_SAMPLE * self._stride:
                 self._sample, self._stride = [np.concatenate(self._sample)[::2].copy()], 2 * self._stride
         self._spent += self._clock() - began
 

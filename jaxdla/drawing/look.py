@@ -3,10 +3,11 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float64
 
 from jaxdla.errors import InputError
 from jaxdla.model.limits import MAX_PICTURE_PIXELS
@@ -24,6 +25,8 @@ MAX_MILLIMETRES = 5080  # a PDF page ends at 200 inches
 COLOURINGS = ("arrival", "distance", "order", "harmonic")
 STYLES = ("outline", "tree")
 
+Frame = Float64[np.ndarray, "3 3"]  # Its rows point right, up and towards the eye.
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Look:
@@ -33,7 +36,7 @@ class Look:
     colormap: str | None = None
     crop: Sequence[float] | None = None
     background: str | None = None
-    color_by: str | np.ndarray | None = None
+    color_by: str | np.ndarray | Callable[[], np.ndarray] | None = None
     pixels_per_site: int | None = None
     diameter: float | None = None
     view: str | Sequence[float] | None = None
@@ -62,6 +65,11 @@ class Look:
             raise InputError(f"style must be {' or '.join(STYLES)}, not {self.style!r}.")
         self.angles()
 
+    @classmethod
+    def from_names(cls, values: Mapping[str, Any]) -> "Look":
+        """From flags or arguments, among which are all its fields."""
+        return cls(**{each.name: values[each.name] for each in dataclasses.fields(cls)})
+
     def angles(self) -> tuple[float, float]:
         """Where the eye is, in degrees: anticlockwise from the x axis, and above the plane z = 0."""
         view: Any = DEFAULT_VIEW if self.view is None else self.view
@@ -73,6 +81,15 @@ class Look:
                 f"30,20; not {self.view!r}."
             )
         return float(view[0]), float(view[1])
+
+    def frame(self, turn: float = 0) -> Frame:
+        """The eye's, with z up, once the cluster has made that share of a turn."""
+        azimuth, elevation = self.angles()
+        (cos_a, sin_a), (cos_e, sin_e) = (
+            (math.cos(angle), math.sin(angle)) for angle in map(math.radians, (azimuth - 360 * turn, elevation))
+        )
+        rows = [(-sin_a, cos_a, 0), (-sin_e * cos_a, -sin_e * sin_a, cos_e), (cos_e * cos_a, cos_e * sin_a, sin_e)]
+        return np.where(np.abs(rows) < 1e-15, 0, rows)
 
     def given(self) -> list[str]:
         """The names of the choices that were made."""

@@ -63,7 +63,7 @@ def path_figure(walk: Walk, sites: np.ndarray, centre: Sequence[int], title: str
         _draw_cluster(axes, specimen, corners, (middle, half))
         shown = np.ones(len(points), bool)
         if len(middle) == 3:  # Only the walk's last stay in this box: the rest would pass above it or below.
-            shown[: np.flatnonzero(np.append(True, np.abs(points[1:] - middle).max(axis=1) > half))[-1]] = False
+            shown = np.logical_and.accumulate(np.abs(points[::-1] - middle).max(axis=1) <= half)[::-1]
         if len(middle) == specimen.dimension:  # From above, larger spheres would bury the cluster.
             _draw_clear_spaces(axes, _clear_outlines(walk, points, shown[:-1]))
         _draw_walk(axes, walk, points[:, :2], shown, centre)

@@ -1,6 +1,5 @@
 """Pictures of a cluster in any space, and the frames of its animations."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,11 +12,10 @@ from jaxdla.drawing.canvas import Canvas, scaled_size
 from jaxdla.drawing.colours import DEFAULT_BACKGROUND, make_palette
 from jaxdla.drawing.flat import FlatCanvas, window_of
 from jaxdla.drawing.look import DEFAULT_SIZE, Look
-from jaxdla.drawing.scene import make_scene
+from jaxdla.drawing.scene import is_mask, make_scene
 from jaxdla.drawing.solid import camera
 from jaxdla.drawing.solid.canvas import SolidCanvas
 from jaxdla.errors import InputError
-from jaxdla.model.geometry import SQUARE
 from jaxdla.model.settings import check_count
 
 __all__ = ["DEFAULT_BACKGROUND", "Film", "render", "render_growth", "specimen_of"]
@@ -70,22 +68,18 @@ class Film:
 
     def __init__(self, specimen: Specimen, look: Look, default_size: int = DEFAULT_SIZE) -> None:
         self.look, self.frames = look, look.frames or 1
-        self.scene = make_scene(specimen, look)
-        self.is_mask = look.pixels_per_site == 1 and not self.scene.grain.is_round
+        self.scene = make_scene(specimen, look, overhang=True)
+        self.is_mask = is_mask(specimen, look)
         self.palette = make_palette(look.colormap, look.background, plain=self.is_mask)
         if self.is_mask and self.scene.dimension == 3:
             raise InputError("a mask is flat; choose its plane with --slice, or write all the sites as a .csv.")
-        if self.is_mask and not self.scene.grain.is_box:  # Its pixels are the lattice's coordinates, as in a start.
-            self.scene = make_scene(dataclasses.replace(specimen, geometry=SQUARE, given_parents=None), look)
         if self.scene.dimension == 2:
             self.window = window_of(self.scene)
         else:
-            if look.cutaway:
-                self.scene = camera.cut_away(self.scene, *look.angles())
             if look.turn:
-                self.cameras = camera.turning_cameras(self.scene, *look.angles(), self.frames)
+                self.cameras = camera.turning_cameras(self.scene, look, self.frames)
             else:
-                self.cameras = [camera.still_camera(self.scene, *look.angles())]
+                self.cameras = [camera.still_camera(self.scene, look)]
             self.window = self.cameras[0].window
         sides = self.window[1] - self.window[0]
         scaled = look.pixels_per_site and scaled_size(sides.max(), look.pixels_per_site)
@@ -105,7 +99,7 @@ class Film:
     def _canvas(self, frame: int) -> Canvas:
         if self.scene.dimension == 3:
             return SolidCanvas(self.cameras[frame], self.scene.grain, self.size, self.palette)
-        return FlatCanvas(self.window, self.scene.grain, self.size, self.palette, exact=bool(self.look.pixels_per_site))
+        return FlatCanvas(self.scene, self.size, self.palette, exact=bool(self.look.pixels_per_site))
 
     def _filled(self, canvas: Canvas, first: int, last: int) -> Canvas:
         for block in self.scene.blocks(first, last):

@@ -46,8 +46,7 @@ def write_raster(binary_file: IO[bytes], specimen: Specimen, look: Look, suffix:
     raster = RASTERS.get(suffix.lower())
     animated = bool(look.frames or look.turn or raster is None or not raster.still)
     if raster is None or (animated and not raster.animated):
-        suffixes = ", ".join(suffix for suffix, each in RASTERS.items() if each.animated)
-        raise InputError(f"An animation's name must end in one of {suffixes}, not {suffix!r}.")
+        raise not_an_animation(suffix)
     if animated:
         film = Film(specimen, dataclasses.replace(look, frames=look.frames or DEFAULT_FRAMES), DEFAULT_ANIMATION_SIZE)
     else:
@@ -73,6 +72,11 @@ def write_animation(
 ) -> None:
     """Write a looping animation in the format of `suffix`, by default 600 pixels wide. The rest is as for `render`."""
     write_raster(binary_file, specimen_of(sites, space, start_mass), Look(size, frames=frames, **look), suffix)
+
+
+def not_an_animation(suffix: str) -> InputError:
+    suffixes = ", ".join(name for name, raster in RASTERS.items() if raster.animated)
+    return InputError(f"An animation's name must end in one of {suffixes}, not {suffix!r}.")
 
 
 def _check(film: Film, raster: Raster, animated: bool) -> None:

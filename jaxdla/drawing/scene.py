@@ -15,16 +15,17 @@ from jaxdla.analysis.neighbours import search_tree
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.drawing.colours import PLAIN_SHADES
 from jaxdla.drawing.grains import Grain, grain_of
-from jaxdla.drawing.look import Look, is_real
+from jaxdla.drawing.look import Frame, Look, is_real
 from jaxdla.drawing.shading import Shading, make_shading
 from jaxdla.errors import InputError
 from jaxdla.files.numerals import parse_number
-from jaxdla.model.geometry import SQUARE
+from jaxdla.model.geometry import SQUARE, Geometry
 from jaxdla.model.settings import check_count
 
 MAX_CROP = 2**32  # room around any int32 site
 SPACING_SAMPLE = 2000  # particles whose nearest neighbours tell the diameter
 FRACTAL_DIMENSIONS = {2: 1.71, 3: 2.5}
+NOTHING_THERE = "no particle lies there; choose another --crop or --slice."
 
 Points = Float64[np.ndarray, "dimension particles"]  # Each coordinate is consecutive, which NumPy is quickest with.
 Box = Float64[np.ndarray, "2 dimension"]  # The low corner and the high one.
@@ -39,6 +40,7 @@ class Block(NamedTuple):
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scene:
     specimen: Specimen
+    geometry: Geometry | None  # by which its sites are placed
     grain: Grain
     diameter: float  # in the unit of the specimen's positions
     shading: Shading
@@ -54,7 +56,7 @@ class Scene:
         """The particles that show, among those from index `first` up to `last`."""
         start_mass = self.specimen.start_mass
         for index, points in self._placed(first, last):
-            shades = self.shading(index, points)
+            shades = self.shading.shades(index)
             if start_mass > 1 and index[0] < start_mass:  # a lone seed begins the colour scale
                 shades = np.where(index < start_mass, np.uint8(PLAIN_SHADES["start"]), shades)
             yield Block(index, self._flattened(points), shades)
@@ -64,8 +66,7 @@ class Scene:
 
     def whole(self) -> Block:
         """All the blocks as one, in memory."""
-        self.bounds  # noqa: B018 (it refuses an empty scene)
-        return Block(*(np.concatenate(parts, axis=-1) for parts in zip(*self.blocks(), strict=True)))
+        return Block(*(np.concatenate(parts, axis=-1) for parts in zip(*self.not_empty().blocks(), strict=True)))
 
     @functools.cached_property
     def count(self) -> int:
@@ -76,11 +77,16 @@ class Scene:
         """Around the middles of the particles that show."""
         return bounds_of(self.point_blocks())
 
+    def not_empty(self) -> "Scene":
+        if not self.count:
+            raise InputError(NOTHING_THERE)
+        return self
+
     def where(self, stays: Callable[[Points], np.ndarray]) -> "Scene":
         return dataclasses.replace(self, filters=(*self.filters, stays))
 
     def _placed(self, first: int = 0, last: int | None = None) -> Iterator[tuple[np.ndarray, Points]]:
-        for offset, positions in position_blocks(self.specimen.sites[first:last], self.specimen.geometry):
+        for offset, positions in position_blocks(self.specimen.sites[first:last], self.geometry):
             points = np.ascontiguousarray(positions.T if self.diameter == 1 else positions.T / self.diameter)
             index = np.arange(first + offset, first + offset + len(positions))
             for stays in self.filters:
@@ -93,12 +99,14 @@ class Scene:
         return points if len(points) == self.dimension else points[list(self.axes)]
 
 
-def make_scene(specimen: Specimen, look: Look) -> Scene:
-    """The scene that `look` chooses, but for a cut-away, which depends on the camera."""
-    geometry = None if look.diameter else specimen.geometry
+def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Scene:
+    """The scene that `look` chooses. With `overhang`, a flat crop keeps the particles that only reach into it."""
+    geometry, dimension = specimen.geometry, specimen.dimension
+    if dimension == 2 and is_mask(specimen, look):
+        geometry = SQUARE  # Its pixels are the lattice's own coordinates, as a start's are.
+    grain = grain_of(None if look.diameter else geometry, dimension)
     diameter = float(look.diameter or (1 if geometry else _spacing(specimen)))
-    shading = make_shading(specimen, look.color_by, diameter)
-    scene = Scene(specimen, grain_of(geometry, specimen.dimension), diameter, shading, tuple(range(specimen.dimension)))
+    scene = Scene(specimen, geometry, grain, diameter, make_shading(specimen, look.color_by), tuple(range(dimension)))
     if look.slice is not None:
         scene = _sliced(scene, look.slice)
     if scene.dimension == 2:
@@ -106,14 +114,24 @@ def make_scene(specimen: Specimen, look: Look) -> Scene:
             raise InputError("only a cluster in three dimensions can turn, and not a slice of it; leave out --turn.")
         for name in sorted({"view", "cutaway"} & set(look.given())):
             warnings.warn(f"--{name} has no effect on a flat picture.", stacklevel=1)
-    return scene if look.crop is None else _cropped(scene, look.crop)
+    scene = scene if look.crop is None else _cropped(scene, look.crop, overhang)
+    return _cut_away(scene, look.frame()) if look.cutaway and scene.dimension == 3 else scene
+
+
+def is_mask(specimen: Specimen, look: Look) -> bool:
+    return look.pixels_per_site == 1 and specimen.geometry is not None and not look.diameter
 
 
 def bounds_of(blocks: Iterator[Points]) -> Box:
     corners = [(points.min(axis=1), points.max(axis=1)) for points in blocks]
     if not corners:
-        raise InputError("no particle lies there; choose another --crop or --slice.")
+        raise InputError(NOTHING_THERE)
     return np.array([np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))])
+
+
+def turned(frame: Frame, points: np.ndarray) -> np.ndarray:
+    """No matrix product is used, whose rounding would depend on the number of threads."""
+    return np.array([a * points[0] + b * points[1] + c * points[2] for a, b, c in frame.tolist()])
 
 
 def stand_in_diameter(stride: int, dimension: int) -> float:
@@ -135,10 +153,14 @@ def _sliced(scene: Scene, text: str) -> Scene:
     if scene.dimension == 2:
         raise InputError("this cluster is flat already; leave out --slice, or use --crop.")
     found = re.fullmatch(r"\s*([xyz])\s*(?:=([^:]+)(?::([^:]+))?)?", str(text), re.IGNORECASE)
+    fault = InputError(f"slice must be like z, z=10 or z=-5:5, with x, y or z, not {text!r}.")
     if not found:
-        raise InputError(f"slice must be like z, z=10 or z=-5:5, with x, y or z, not {text!r}.")
+        raise fault
     axis = "xyz".index(found[1].lower())
-    ends = [float(parse_number(end.strip(), decimal=".")) for end in found.groups()[1:] if end]
+    try:
+        ends = [float(parse_number(end.strip(), decimal=".")) for end in found.groups()[1:] if end]
+    except (InputError, OverflowError):
+        raise fault from None
     ends = ends or [scene.specimen.cartesian(scene.specimen.centre)[axis]]
     low, high = min(ends) / scene.diameter - 0.5, max(ends) / scene.diameter + 0.5
     grain = grain_of(None if scene.grain.is_round else SQUARE, 2)
@@ -146,7 +168,7 @@ def _sliced(scene: Scene, text: str) -> Scene:
     return flat.where(lambda points: (points[axis] > low) & (points[axis] <= high))
 
 
-def _cropped(scene: Scene, crop: Sequence[float]) -> Scene:
+def _cropped(scene: Scene, crop: Sequence[float], overhang: bool) -> Scene:
     """The box holds whole sites of a lattice. Particles whose middles are in it stay."""
     names = [f"{'xyz'[axis]}_{end}" for end in ("min", "max") for axis in scene.axes]
     fault = InputError(f"crop must be {', '.join(names)}, with no minimum above its maximum, not {crop!r}.")
@@ -160,9 +182,17 @@ def _cropped(scene: Scene, crop: Sequence[float]) -> Scene:
     if (low > high).any():
         raise fault
     box = np.array([low - 0.5, high + 0.5])
-    limits = list(zip(scene.axes, *box, strict=True))
+    reach = scene.grain.radius * (overhang and scene.dimension == 2)
+    limits = list(zip(scene.axes, box[0] - reach, box[1] + reach, strict=True))
 
     def inside(points: Points) -> np.ndarray:
         return np.logical_and.reduce([(points[a] >= low) & (points[a] <= high) for a, low, high in limits])
 
     return dataclasses.replace(scene.where(inside), crop=box)
+
+
+def _cut_away(scene: Scene, frame: Frame) -> Scene:
+    """Without the half that lies between the eye and the cluster's centre, or the crop's."""
+    centre = scene.specimen.cartesian(scene.specimen.centre) / scene.diameter
+    centre = centre if scene.crop is None else scene.crop.mean(axis=0)
+    return scene.where(lambda points: turned(frame[2:], points - centre[:, None])[0] <= 0.5)

@@ -1,15 +1,13 @@
 """Looking at a cluster in three dimensions: a parallel projection with z up."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float64
 
 from jaxdla.drawing.canvas import MARGIN
-from jaxdla.drawing.scene import Box, Points, Scene, bounds_of
-
-Frame = Float64[np.ndarray, "3 3"]  # Its rows point right, up and towards the eye.
+from jaxdla.drawing.look import Frame, Look
+from jaxdla.drawing.scene import Box, Points, Scene, bounds_of, turned
 
 
 class Camera(NamedTuple):
@@ -28,42 +26,23 @@ class Camera(NamedTuple):
         return turned(self.frame, points - self.middle[:, None])
 
 
-def frame_at(azimuth: float, elevation: float) -> Frame:
-    (cos_a, sin_a), (cos_e, sin_e) = ((math.cos(a), math.sin(a)) for a in map(math.radians, (azimuth, elevation)))
-    rows = [(-sin_a, cos_a, 0), (-sin_e * cos_a, -sin_e * sin_a, cos_e), (cos_e * cos_a, cos_e * sin_a, sin_e)]
-    return np.round(rows, 12)
-
-
-def turned(frame: Frame, points: np.ndarray) -> np.ndarray:
-    """No matrix product is used, whose rounding would depend on the number of threads."""
-    return np.array([a * points[0] + b * points[1] + c * points[2] for a, b, c in frame.tolist()])
-
-
-def still_camera(scene: Scene, azimuth: float, elevation: float) -> Camera:
+def still_camera(scene: Scene, look: Look) -> Camera:
     """One that the scene just fills."""
-    frame = frame_at(azimuth, elevation)
+    frame = look.frame()
     low, high = bounds_of(turned(frame, points) for points in scene.point_blocks())
     return _fitted(scene, frame, turned(frame.T, (low + high) / 2), (high - low) / 2)
 
 
-def turning_cameras(scene: Scene, azimuth: float, elevation: float, count: int) -> list[Camera]:
+def turning_cameras(scene: Scene, look: Look, count: int) -> list[Camera]:
     """Once around the upright through the scene's middle, at one scale."""
     middle = scene.bounds.mean(axis=0)
-    rise, run = np.abs(frame_at(0, elevation)[2, [2, 0]])
+    rise, run = np.abs(look.frame()[[2, 1], 2])
     half = np.zeros(3)
     for points in scene.point_blocks():
         x, y, z = np.abs(points - middle[:, None])
         out = np.hypot(x, y)
         half = np.maximum(half, [out.max(), (z * run + out * rise).max(), (z * rise + out * run).max()])
-    return [_fitted(scene, frame_at(azimuth - 360 * turn / count, elevation), middle, half) for turn in range(count)]
-
-
-def cut_away(scene: Scene, azimuth: float, elevation: float) -> Scene:
-    """Without the half that lies between the eye and the cluster's centre, or the crop's."""
-    centre = scene.specimen.cartesian(scene.specimen.centre) / scene.diameter
-    centre = centre if scene.crop is None else scene.crop.mean(axis=0)
-    towards_eye = frame_at(azimuth, elevation)[2:]
-    return scene.where(lambda points: turned(towards_eye, points - centre[:, None])[0] <= 0.5)
+    return [_fitted(scene, look.frame(turn / count), middle, half) for turn in range(count)]
 
 
 def _fitted(scene: Scene, frame: Frame, middle: np.ndarray, half: np.ndarray) -> Camera:

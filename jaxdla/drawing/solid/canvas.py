@@ -8,20 +8,21 @@ from PIL import Image
 from jaxdla.drawing.canvas import CELLS_PER_PIXEL, Canvas
 from jaxdla.drawing.colours import Palette
 from jaxdla.drawing.grains import Grain, patches
-from jaxdla.drawing.scene import Block
+from jaxdla.drawing.scene import Block, turned
 from jaxdla.drawing.solid import light
-from jaxdla.drawing.solid.camera import Camera, turned
+from jaxdla.drawing.solid.camera import Camera
 
 # A cell holds, from its high bits down: the depth, the shade, and where on its particle the eye's ray lands.
 DEPTH_SHIFT, SHADE_SHIFT, RIGHT_SHIFT = 32, 24, 12
 DEPTH_STEPS, PLACE_STEPS = 2**29, 2**11 - 1  # to either side of the middle
 NOTHING = np.int64(2**63 - 1)
-MAX_SMOOTH_SIZE = 6000  # Above this a cell is a pixel, to save memory.
+MAX_SMOOTH_SIZE = 4096  # Above this a cell is a pixel, to save memory.
 SHAPE_SCALE = 1.0  # cells to a diameter, below which a particle is a point
 BEVEL, BEVEL_CELLS = 0.09, 0.8  # the width of a cube's rounded edge: at least that share of it, and that many cells
-CREASE_SAMPLES, CREASE_CELLS = 10, 9
-FOG = 0.45  # the share of the background in the farthest particles
-LIT_CELLS = 2**15  # at once
+CREASE_SAMPLES, CREASE_CELLS = 6, 9
+MEAN_NORMAL, CALM_SCALE = np.array([[0], [0], [0.8]], "f4"), 4  # At that many cells to a diameter, half is the mean.
+FOG = 0.3  # the share of the background in the farthest particles
+LIT_CELLS = 2**13  # at once
 
 
 class SolidCanvas(Canvas):
@@ -33,6 +34,7 @@ class SolidCanvas(Canvas):
         self.camera, self.grain, self.scale = camera, grain, side / (2 * camera.half_side)
         self.cloud = light.Cloud(camera, size)
         self.depth_step = camera.half_depth / DEPTH_STEPS
+        self.paints = (palette.colours[:, :3].T / np.float32(255)) ** 2  # A square stands for sRGB's curve.
 
     def add(self, block: Block) -> None:
         points = self.camera.project(block.points)
@@ -86,12 +88,11 @@ class SolidCanvas(Canvas):
         normals, openness = self._normals(codes), self._openness(cells, codes, 2 * (rows & 1) + (columns & 1))
         # A little off the surface, or it would lie in its own shadow.
         seen = self.cloud.seen_from(points + self.cloud.voxel * (0.5 * normals + np.array([[0], [0], [0.5]], "f4")))
-        # Squares stand for sRGB's curve.
-        paint = (self.palette.colours[:, :3].T / np.float32(255)).take(codes >> SHADE_SHIFT & 255, axis=1) ** 2
-        linear = light.lit(paint, normals, seen, openness)
+        paint = self.paints.take(codes >> SHADE_SHIFT & 255, axis=1)
+        farness = np.clip(0.3 - points[2] / max(self.camera.half_depth, half_side), 0, 1)
+        linear = light.lit(paint, light.sky_colour(self.paints), normals, seen, openness, farness)
         colours = 255 * np.sqrt(linear / np.sqrt(np.sqrt(1 + (linear * linear) ** 2)))  # highlights bend towards white
-        fog = FOG * np.clip(0.3 - points[2] / max(self.camera.half_depth, half_side), 0, 1)
-        return colours + fog * (np.array(self.palette.backdrop[:3], "f4")[:, None] - colours)
+        return colours + FOG * farness * (np.array(self.palette.backdrop[:3], "f4")[:, None] - colours)
 
     def _normals(self, codes: np.ndarray) -> np.ndarray:
         right, up = (
@@ -101,7 +102,9 @@ class SolidCanvas(Canvas):
         if not self.grain.is_round:
             local, flat = turned(self.camera.frame.T, normals), 0.5 - min(0.4, max(BEVEL, BEVEL_CELLS / self.scale))
             normals = turned(self.camera.frame, local - local.clip(-flat, flat))
-        return normals / np.sqrt((normals * normals).sum(axis=0))
+        normals /= np.sqrt((normals * normals).sum(axis=0))
+        # The faces of tiny particles would show only as noise, and hide the form of the branches.
+        return normals + (MEAN_NORMAL - normals) * (1 / (1 + (self.scale / CALM_SCALE) ** 2))
 
     def _openness(self, cells: np.ndarray, codes: np.ndarray, phase: np.ndarray) -> np.ndarray:
         """Less where nearer surfaces lie close by. The four cells of a pixel look in different directions."""

@@ -9,18 +9,19 @@ import math
 import numpy as np
 from jaxtyping import Float32
 
-from jaxdla.drawing.scene import Points
-from jaxdla.drawing.solid.camera import Camera, turned
+from jaxdla.drawing.scene import Points, turned
+from jaxdla.drawing.solid.camera import Camera
 
 MAX_VOXELS, MIN_VOXELS, PIXELS_PER_VOXEL = 128, 32, 6  # along a side
-EXTINCTION = 0.55  # the area that a particle shades, allowing for its neighbours' overlap
+EXTINCTION = 0.7  # the area that a particle shades, allowing for its neighbours' overlap
 SKY_RAYS, LAMP_RAYS = 28, 4
 LAMP_SPREAD = 0.1  # radians
 # A warm lamp above the left shoulder, and a cool one behind the cluster on the right, which picks out its edges.
-LAMPS = [np.array(way) / np.linalg.norm(way) for way in ((-0.62, 0.62, 0.5), (0.85, -0.25, -0.4))]
-LAMP_COLOURS = np.array([[1.75, 1.6, 1.4], [0.55, 0.8, 1.5]], "f4")[..., None]
-SKY_COLOUR = np.array([[0.72], [0.62], [0.8]], "f4")
-GLOW = 0.07  # light that reaches everywhere, having bounced
+LAMPS = [np.array(way) / np.linalg.norm(way) for way in ((-0.5, 0.72, 0.5), (0.85, -0.25, -0.4))]
+LAMP_COLOURS = np.array([[2.7, 2.5, 2.2], [0.4, 0.75, 1.9]], "f4")[..., None]
+SKY_BRIGHTNESS, SKY_TINT = 0.7, 0.6
+GLOW = 0.05  # light that reaches everywhere, having bounced
+FADING = 0.9
 GLOSS, SHARPNESS = 0.16, 32
 DARKEST = 0.03  # Black paint reflects this much, so that its shape shows.
 
@@ -33,7 +34,7 @@ class Cloud:
 
     def __init__(self, camera: Camera, size: int) -> None:
         half = np.array([camera.half_side, camera.half_side, camera.half_depth])
-        self.voxel = max(1.0, 2 * half.max() / np.clip(size // PIXELS_PER_VOXEL, MIN_VOXELS, MAX_VOXELS))
+        self.voxel = max(1.0, float(2 * half.max() / np.clip(size // PIXELS_PER_VOXEL, MIN_VOXELS, MAX_VOXELS)))
         self.middle = np.ceil(half / self.voxel).astype(np.intp)[:, None] + 1
         self.counts = np.zeros(2 * self.middle[:, 0] + 1, np.float32)
 
@@ -49,27 +50,47 @@ class Cloud:
         layers = [np.ascontiguousarray(np.moveaxis(np.exp(-depth), axis, 0)) for axis in range(3)]
         sky = _spiral(SKY_RAYS, -0.3)
         lamps = (_transmitted(layers, way + LAMP_SPREAD * _spiral(LAMP_RAYS, -1), np.ones(LAMP_RAYS)) for way in LAMPS)
-        self._seen = [_transmitted(layers, sky, 1.2 + sky[:, 1]), *lamps]
+        self._seen = np.reshape([_transmitted(layers, sky, 1.2 + sky[:, 1]), *lamps], (1 + len(LAMPS), -1))
 
-    def seen_from(self, points: Vectors) -> list[Values]:
-        """The shares of the sky and of each lamp, after `shine`."""
-        from scipy.ndimage import map_coordinates  # slow to import, and flat pictures do without it
+    def seen_from(self, points: Vectors) -> np.ndarray:
+        """A row for the sky and one for each lamp, after `shine`: their shares, interpolated between eight voxels."""
+        sides = np.array(self.counts.shape, "f4")[:, None]
+        places = (points / self.voxel + self.middle.astype(np.float32)).clip(0, sides - 1.001)
+        corners = np.floor(places)
+        strides = np.array(self.counts.strides) // self.counts.itemsize
+        voxels = np.ravel_multi_index(tuple(corners.astype(np.intp)), self.counts.shape)
+        seen = [self._seen.take(voxels + strides @ corner, axis=1) for corner in np.ndindex(2, 2, 2)]
+        for share in (places - corners)[::-1]:
+            seen = [near + share * (far - near) for near, far in zip(seen[::2], seen[1::2], strict=True)]
+        return seen[0]
 
-        places = points / self.voxel + self.middle
-        return [map_coordinates(seen, places, order=1, mode="nearest") for seen in self._seen]
+
+def sky_colour(paints: Vectors) -> Vectors:
+    """Tinted by the first half of the colour scale, as if by the cluster's inside."""
+    tint = np.maximum(paints[:, : paints.shape[1] // 2].mean(axis=1, keepdims=True), DARKEST)
+    return SKY_BRIGHTNESS * (1 - SKY_TINT + SKY_TINT * tint / tint.max())
 
 
-def lit(paint: Vectors, normals: Vectors, seen: list[Values], openness: Values) -> Vectors:
-    """The light that surfaces send to the eye, in linear RGB. `openness` is less than 1 in creases."""
-    sky, *lamps = seen
+def lit(
+    paint: Vectors, daylight: Vectors, normals: Vectors, seen: np.ndarray, openness: Values, farness: Values
+) -> Vectors:
+    """The light that surfaces send to the eye, in linear RGB. `openness` is less than 1 in creases.
+
+    The lamps fade as `farness` goes from 0 to 1.
+    """
+    sky, lamps = seen[0], seen[1:] ** 2  # squared, for firmer shadows
     paint = np.maximum(paint, DARKEST)
     # Light reaches a shaded place by bouncing off the same paint, so shadows are richer in colour and never muddy.
     bounced = paint * (paint / paint.max(axis=0)) ** (1.3 - sky * openness)
-    total = bounced * SKY_COLOUR * ((GLOW + sky * (0.65 + 0.2 * normals[1] + 0.15 * normals[2])) * openness)
+    total = bounced * daylight * ((GLOW + sky * (0.65 + 0.2 * normals[1] + 0.15 * normals[2])) * openness)
     for way, colour, share in zip(LAMPS, LAMP_COLOURS, lamps, strict=True):
         halfway = way + np.array([0, 0, 1])
         facing, mirrored = np.maximum(turned(np.array([way, halfway / np.linalg.norm(halfway)]), normals), 0)
-        total += colour * (share * (0.4 + 0.6 * openness)) * (paint * facing + GLOSS * mirrored**SHARPNESS)
+        total += (
+            colour
+            * (share * (0.4 + 0.6 * openness) * (1 - FADING * farness))
+            * (paint * facing + GLOSS * mirrored**SHARPNESS)
+        )
     return total
 
 

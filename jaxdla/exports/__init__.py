@@ -1,0 +1,1 @@
+"""Files for other programs and for machines. `formats.py` lists them."""

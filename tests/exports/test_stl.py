@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+import trimesh
+from scipy.spatial import KDTree
+
+from jaxdla.analysis.specimen import Specimen
+from jaxdla.exports import stl
+from jaxdla.model.geometry import CUBIC, SQUARE
+from tests.exports.samples import SPACES, exported, sample
+
+
+@pytest.fixture(params=[1, 40_000], ids=["coarsest", "finer"])
+def body(request, monkeypatch, tmp_path):
+    monkeypatch.setattr(stl, "TRIANGLES", request.param)
+
+    def printed(specimen, **look):
+        mesh = trimesh.load(exported(specimen, tmp_path / "c.stl", **look))
+        assert mesh.is_volume
+        assert mesh.body_count == 1
+        assert mesh.area_faces.min() > 0
+        return mesh
+
+    return printed
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_the_body_has_its_size_and_reaches_every_particle(space, body):
+    specimen = sample(space, 150)
+    mesh, dimension = body(specimen, size_mm=90), specimen.dimension
+    assert mesh.extents.max() == pytest.approx(90)
+    positions = specimen.cartesian(specimen.sites) / (1 if specimen.geometry else 0.3)
+    vertices = (mesh.vertices - mesh.bounds.mean(axis=0))[:, :dimension] * (np.ptp(positions, axis=0).max() + 1) / 90
+    positions -= (positions.min(axis=0) + positions.max(axis=0)) / 2
+    assert KDTree(positions).query(vertices)[0].max() < 1.12  # the far corner of a filled half cell
+    assert KDTree(vertices).query(positions)[0].max() < 1.3
+
+
+@pytest.mark.parametrize(("space", "rule"), [("square", "diagonal"), ("square", 8), ("cubic", 26)])
+def test_sites_that_meet_at_edges_and_corners_are_one_body(space, rule, body):
+    body(sample(space, 150, rule))
+
+
+def test_cubes_are_exact_and_a_cavity_is_filled(body):
+    shell = np.delete(np.argwhere(np.ones((3, 3, 3))), 13, axis=0)
+    assert body(Specimen(shell, CUBIC), size_mm=30).volume == pytest.approx(30**3)
+
+
+def test_a_flat_cluster_is_a_plate_with_its_holes(body):
+    ring = np.delete(np.argwhere(np.ones((3, 3))), 4, axis=0)
+    assert body(Specimen(ring, SQUARE), size_mm=3).volume == pytest.approx(8 * 2)
+
+
+@pytest.mark.parametrize("geometry", [SQUARE, CUBIC, None])
+def test_separate_pieces_are_joined_and_too_fine_a_print_is_pointed_out(geometry, body):
+    sites = np.random.default_rng(0).integers(0, 25, (60, geometry.dimension if geometry else 3))
+    with pytest.warns(UserWarning, match="separate pieces"), pytest.warns(UserWarning, match="raise --size_mm"):
+        body(Specimen(sites, geometry), size_mm=3, diameter=None if geometry else 1)
