@@ -24,9 +24,9 @@ def as_path(path: epath.PathLike) -> epath.Path:
             raise InputError(f"cannot use the address {text}; give a path, file:///PATH or gs://BUCKET/PATH.")
         return epath.Path(address[0].lower() + text[address.end() :])
     on_disk = pathlib.Path(os.path.expanduser(text))
-    # epath takes /gs/... for gs://..., and leaves alone the same place spelled with two slashes.
+    # epath takes /gs/... for gs://..., and leaves alone the same place spelled /../gs/...
     if on_disk.root == "/" and on_disk.parts[1:2] and on_disk.parts[1] in _BUCKET_SCHEMES:
-        on_disk = pathlib.Path(f"/{on_disk}")
+        on_disk = pathlib.Path(f"/..{on_disk}")
     return epath.Path(on_disk)
 
 

@@ -25,14 +25,14 @@ Advance = Callable[[], list[Rows] | None]  # A little work, and the rows that it
 class Growth(abc.ABC):
     """Calls `keep` with the rows as they are finished, from any thread. An ensemble's come in any order."""
 
-    def __init__(self, order: Order, keep: Keep, workers: list[Advance]) -> None:
-        self.order, self._keep, self._workers = order, keep, workers
+    def __init__(self, order: Order, keep: Keep) -> None:
+        self.order, self._keep = order, keep
         self.signal: int | None = None  # That any of the hosts received.
         self._begun = False
 
-    def run(self, progress: bool = False) -> None:
+    def run(self, progress: bool, leave: bool = True) -> None:
         """Grows everything, in this process."""
-        with Progress(None, 0, "particles", progress) as meter:
+        with Progress(None, 0, "particles", progress, leave) as meter:
             self.run_for(math.inf, Hosts(), meter)
 
     def run_for(self, seconds: float, hosts: Hosts, meter: Progress) -> bool:
@@ -40,7 +40,7 @@ class Growth(abc.ABC):
 
         The workers are at rest when it returns or raises.
         """
-        due, rest = time.monotonic() + seconds, threading.Event()
+        due, rest, workers = time.monotonic() + seconds, threading.Event(), self._workers()
 
         def wait() -> bool:
             ended, running = futures.wait(jobs, TICK_SECONDS, futures.FIRST_EXCEPTION)
@@ -51,9 +51,9 @@ class Growth(abc.ABC):
         def report() -> tuple:
             return wait(), time.monotonic() >= due, hosts.signals.received, self._tally()
 
-        with futures.ThreadPoolExecutor(len(self._workers), "jaxdla") as threads, contextlib.ExitStack() as stack:
+        with futures.ThreadPoolExecutor(len(workers), "jaxdla") as threads, contextlib.ExitStack() as stack:
             stack.callback(rest.set)
-            jobs = [threads.submit(self._work, advance, rest) for advance in self._workers]
+            jobs = [threads.submit(self._work, advance, rest) for advance in workers]
             while True:
                 idle, overdue, signals, tallies = zip(*hosts.on_all(report), strict=True)
                 if self._begun:  # The first call compiles, which must not count towards the rate.
@@ -75,6 +75,9 @@ class Growth(abc.ABC):
         self._keep(rows)
 
     @abc.abstractmethod
+    def _workers(self) -> list[Advance]: ...
+
+    @abc.abstractmethod
     def _tally(self) -> tuple[int, ...]:
         """How far this process has come."""
 
@@ -87,7 +90,7 @@ class ClusterGrowth(Growth):
     """One cluster, whose sites are handed over as they freeze."""
 
     def __init__(self, order: Order, keep: Keep, snapshot: Snapshot | None = None) -> None:
-        super().__init__(order, keep, [])
+        super().__init__(order, keep)
         self.grower = grower = make_grower(order, order.key, snapshot)
         if grower.finished and not grower.arrivals and grower.mass != order.particles:
             warnings.warn(
@@ -95,20 +98,20 @@ class ClusterGrowth(Growth):
                 f"lattice_size of at least {2 * grower.extent + 4:,}.",
                 stacklevel=3,
             )
-        # The grower is not to be asked while it works, nor kept alive by a cycle.
-        self._counts = counts = [grower.mass, grower.arrivals, grower.extent]
+        self._counts = grower.mass, grower.arrivals, grower.extent  # The grower is not to be asked while it works.
 
-        def advance() -> list[Rows] | None:
-            if grower.finished:
-                return None
-            rows = Rows(grower.mass, *grower.advance())
-            counts[:] = grower.mass, grower.arrivals, grower.extent
-            return [rows]
+    def _workers(self) -> list[Advance]:
+        return [self._advance]
 
-        self._workers.append(advance)
+    def _advance(self) -> list[Rows] | None:
+        if (grower := self.grower).finished:
+            return None
+        rows = Rows(grower.mass, *grower.advance())
+        self._counts = grower.mass, grower.arrivals, grower.extent
+        return [rows]
 
     def _tally(self) -> tuple[int, ...]:
-        return tuple(self._counts)
+        return self._counts
 
     def _standing(self, *tally: int) -> tuple[int, int, str]:
         (mass, arrivals, extent), model, edge = tally, self.order.model, self.grower.request.edge
@@ -126,14 +129,17 @@ class EnsembleGrowth(Growth):
     def __init__(
         self, order: Order, keep: Keep, ranges: Iterable[range], snapshots: dict[int, Snapshot], before: int = 0
     ) -> None:
+        super().__init__(order, keep)
         self._backlog, self._before = Backlog(ranges, snapshots), before
         self._growers = make_workers(order, self._backlog)
         self._finished, self._counting = 0, threading.Lock()
-        super().__init__(order, keep, [worker.advance for worker in self._growers])
 
     def snapshots(self) -> dict[int, Snapshot]:
         """The unfinished clusters that have begun to grow. The workers must be at rest."""
         return self._backlog.snapshots | {i: each for worker in self._growers for i, each in worker.snapshots().items()}
+
+    def _workers(self) -> list[Advance]:
+        return [worker.advance for worker in self._growers]
 
     def _hand_over(self, rows: Rows) -> None:
         self._keep(rows)

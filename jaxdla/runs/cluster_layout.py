@@ -2,30 +2,29 @@
 
 import contextlib
 import functools
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from jaxdla.analysis.growth import Table
 from jaxdla.drawing.live import LivePicture
 from jaxdla.errors import InputError, StorageError
 from jaxdla.growing.growth import ClusterGrowth
 from jaxdla.growing.order import Rows
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.runs.layout import Layout
-from jaxdla.storage import results
 from jaxdla.storage.cluster_checkpoints import SEGMENT_SITES, STATES_KEPT, ClusterCheckpoints, Counts, SavePoint
 from jaxdla.storage.load import SITES, WALKER_DTYPE, Run
 from jaxdla.storage.measurements import measure
 from jaxdla.storage.record import Record
+from jaxdla.storage.results import write_picture
 from jaxdla.storage.views import as_png
-from jaxdla.terminal.progress import say
 
 _SMALL_FILES_BYTES = 2_000_000  # The picture, the table and Orbax's bookkeeping.
 
 
 class ClusterLayout(Layout):
-    _point: SavePoint | None = None  # The furthest that is saved.
+    _point: SavePoint  # The furthest that is saved, from `take_stock` on.
     _compile_seconds = 0.0  # Of the present grower's, those that are already in the costs.
 
     @functools.cached_property
@@ -37,7 +36,7 @@ class ClusterLayout(Layout):
 
     def disk_needed(self) -> int:
         """The mass at a lattice's edge is not known beforehand."""
-        order, saved = self.order, self._point.counts.mass if self._point else 0
+        order, saved = self.order, self._point.counts.mass if hasattr(self, "_point") else 0
         mass = max(saved, len(order.model.start), order.particles if order.lattice_size is None else 0)
         in_states = (STATES_KEPT + 1) * SEGMENT_SITES if mass - saved > SEGMENT_SITES else 0
         each = order.site_bytes + WALKER_DTYPE.itemsize * order.model.discards
@@ -47,14 +46,13 @@ class ClusterLayout(Layout):
         point, run = self._checkpoints.furthest(), Run(self.folder, self.record)
         if self.record["counts"] and run.arrivals > point.counts.arrivals and not run.damage(self.hosts.pause):
             point = self._checkpoints.copy_results(run, self.hosts.pause)
-            say(f"Made a checkpoint from the results in {self.folder}.")
+            self.say(f"Made a checkpoint from the results in {self.folder}.")
         self._point, counts = point, point.counts
         sentence = f"Resuming at {counts.mass:,} particles." if counts.arrivals else "Growing from the key."
         return not self._ends_at(counts), sentence
 
     def resume(self, left: Any, weights: list[int]) -> ClusterGrowth:
         point, model = self._point, self.order.model
-        assert point is not None
         self._live = LivePicture(self._show, space=model.geometry, start_mass=len(model.start))
         self._watched(model.start)
         sites = (self._watched(rows["sites"]) for rows in self._checkpoints.rows(point, self.hosts.pause))
@@ -78,13 +76,12 @@ class ClusterLayout(Layout):
         self.store.wait(block=last)
         return f"Saved a checkpoint at {grower.mass:,} particles."
 
-    def write_results(self, reports: Collection[str]) -> Record:
-        assert self._point is not None
-        model = self.order.model
-        fields = results.write_cluster(self.folder, model, self._checkpoints, self._point, self.hosts.pause)
-        sites = Run(self.folder, self.record | fields).files[SITES].mapped()
-        results.write_reports(self.folder, reports, measure(sites, model), sites, model)
-        return fields
+    def write_arrays(self) -> Record:
+        return self._checkpoints.write_results(self._point, self.hosts.pause)
+
+    def reported(self, run: Run) -> tuple[Table, np.ndarray]:
+        sites = run.files[SITES].mapped()
+        return measure(sites, self.order.model), sites
 
     def _keep(self, rows: Rows) -> None:
         with self.costs.timing("checkpoints"):
@@ -102,7 +99,7 @@ class ClusterLayout(Layout):
     def _show(self, picture: Any) -> None:
         """A viewer that holds the file, or a bucket that is away, must not end the run."""
         with contextlib.suppress(StorageError):
-            results.write_picture(self.folder, as_png(picture))
+            write_picture(self.folder, as_png(picture))
 
     def _reaches_edge(self, extent: int) -> bool:
         return self.order.lattice_size is not None and extent >= self.order.lattice_size // 2 - 1

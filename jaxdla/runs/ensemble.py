@@ -57,7 +57,7 @@ def grow_ensemble(
         device: all those of a platform, such as "gpu", or one, such as "gpu:1"; by default JAX's default platform.
         out: as for `grow`. Inside a `jax.distributed` job all the processes share the work, so all must call this.
     """
-    count, model = check_count("clusters", clusters), make_model(rule, start, sticking, hits, space)
+    count, model = check_count("clusters", clusters, 1), make_model(rule, start, sticking, hits, space)
     order = make_order(
         key_words(key),
         model,

@@ -4,17 +4,21 @@ import functools
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
+from jaxdla.analysis.growth import Table, ensemble_table
 from jaxdla.errors import InputError
 from jaxdla.growing.growth import EnsembleGrowth
 from jaxdla.growing.hosts import share_of
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.runs.layout import Layout
-from jaxdla.storage import results
 from jaxdla.storage.ensemble_checkpoints import EnsembleCheckpoints
-from jaxdla.storage.load import EnsembleRun
+from jaxdla.storage.load import CLUSTERS, EnsembleRun
+from jaxdla.storage.measurements import growth_of
 from jaxdla.storage.orbax_files import DamagedCheckpointError
 from jaxdla.storage.record import Record, write_record
-from jaxdla.terminal.progress import say
+
+AVERAGED_AT_ONCE = 4096  # A fixed number, so that the sums do not depend on how the work was divided.
 
 
 class EnsembleLayout(Layout):
@@ -63,7 +67,7 @@ class EnsembleLayout(Layout):
             snapshots = self._furthest(share, generations)
         if snapshots:
             grown = sum(len(each.sites) for each in snapshots.values())  # type: ignore[arg-type]
-            say(f"Going on with {len(snapshots):,} unfinished clusters, which have gained {grown:,} particles.")
+            self.say(f"Going on with {len(snapshots):,} unfinished clusters, which have gained {grown:,} particles.")
         before = self._clusters - sum(map(len, missing))
         return EnsembleGrowth(self.order, lambda rows: self._checkpoints.add(*rows), share, snapshots, before)
 
@@ -78,12 +82,16 @@ class EnsembleLayout(Layout):
         self._checkpoints.prune(finished=False)
         write_record(self.folder, self.record | self.costs.fields())
 
-    def write_results(self, reports: Collection[str]) -> Record:
-        model, pause = self.order.model, self.hosts.pause
-        fields = results.write_ensemble(self.folder, model, self._checkpoints, self.record["settings"], pause)
-        table = results.mean_growth(EnsembleRun(self.folder, self.record | fields), pause)
-        results.write_reports(self.folder, reports, table, next(self._checkpoints.blocks(1)).sites[0], model)
-        return fields
+    def write_arrays(self) -> Record:
+        return self._checkpoints.write_results(self._clusters, self.hosts.pause)
+
+    def reported(self, run: EnsembleRun) -> tuple[Table, np.ndarray]:
+        def growth(rows: np.ndarray) -> Table:
+            self.hosts.pause()
+            return growth_of(rows, self.order.particles)
+
+        means = ensemble_table(map(growth, run.files[CLUSTERS].blocks(AVERAGED_AT_ONCE)))
+        return means, next(self._checkpoints.blocks(1)).sites[0]
 
     def finished(self) -> None:
         self._checkpoints.prune(finished=True)

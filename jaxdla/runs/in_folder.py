@@ -5,6 +5,7 @@ Only the first host locks the folder and writes the record and the results.
 
 import contextlib
 import dataclasses
+import functools
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -24,7 +25,7 @@ from jaxdla.storage.folder import find_record, locked
 from jaxdla.storage.load import PICTURE, SITE_DTYPE, START, EnsembleRun, Run, open_run
 from jaxdla.storage.orbax_files import DamagedCheckpointError
 from jaxdla.storage.record import FILE, RECORD, Record, check_same_run, owner, write_record
-from jaxdla.storage.results import REPORTS, missing_reports
+from jaxdla.storage.results import REPORTS, missing_reports, write_reports
 from jaxdla.terminal.progress import Progress, say
 from jaxdla.terminal.signals import Stopped, StopSignals
 
@@ -71,7 +72,7 @@ class FolderRun:
 
     def _layout(self, record: Record) -> Layout:
         kind = ClusterLayout if self.order.clusters is None else EnsembleLayout
-        return kind(self.folder, self.order, record, self._hosts)
+        return kind(self.folder, self.order, record, self._hosts, self._say)
 
     def _inspect(self) -> tuple[Record | None, Record, bool, str | None]:
         """The stored record, the one to go on with, whether its results are those asked for, and any warning."""
@@ -79,9 +80,8 @@ class FolderRun:
         if stored is not None:
             check_same_run(stored, asked, self.folder)
         record = (stored or asked) | {name: asked[name] for name in ("versions", "device", "finished")}
-        record["settings"] = record["settings"] | {
-            name: size for name, size in asked["settings"].items() if name in _SIZES
-        }
+        sizes = {name: size for name, size in asked["settings"].items() if name in _SIZES}
+        record["settings"] = record["settings"] | sizes
         if self.order.clusters is not None:
             record |= {"engine": self.order.engine, "processes": self._hosts.count, "devices": sum(self._devices)}
         return stored, record, self._layout(record).is_met(), warning
@@ -97,7 +97,7 @@ class FolderRun:
             if damage is None:
                 return stored
         if not met:
-            _ = self.order.request
+            _ = self.order.request  # Refused before the folder is made.
         if stored is None:
             require_disk(self.folder, self._layout(record).disk_needed())
         held.enter_context(locked(self.folder))
@@ -133,10 +133,8 @@ class FolderRun:
         """Grows and saves until nothing is left or a signal comes. The engine's memory is free again on return."""
         hosts, costs, save_seconds, finished = self._hosts, layout.costs, 0.0, False
         growth = hosts.on_each(lambda: layout.resume(left, list(self._devices)))
-        with (
-            hosts.holding_signals(alone=True),
-            Progress(None, 0, "particles", self.progress and not hosts.index) as meter,
-        ):
+        meter = Progress(None, 0, "particles", self.progress and hosts.index == 0)
+        with hosts.holding_signals(alone=True), meter:
             while not finished:
                 seconds = max(CHECKPOINT_SECONDS, _WORK_PER_SAVE * save_seconds)
                 try:
@@ -148,9 +146,9 @@ class FolderRun:
                         with contextlib.suppress(JaxdlaError):
                             layout.save(growth, last=True)
                     raise
-                began, last = time.monotonic(), finished or bool(growth.signal)
+                began = time.monotonic()
                 with costs.timing("checkpoints"):
-                    sentence = hosts.on_each(lambda last=last: layout.save(growth, last))  # type: ignore[misc]
+                    sentence = hosts.on_each(functools.partial(layout.save, growth, finished or bool(growth.signal)))
                     hosts.on_first(layout.saved)
                 save_seconds = time.monotonic() - began
                 if growth.signal:
@@ -163,8 +161,10 @@ class FolderRun:
             self._say("Writing the results.")
         with _mending(layout):
             with layout.costs.timing("results"):
-                fields = patiently(layout.write_results, self._reports)
-            record = layout.record | fields | layout.costs.fields() | {"finished": True}
+                record = layout.record | patiently(layout.write_arrays)
+                table, sites = layout.reported(open_run(self.folder, record))
+                patiently(write_reports, self.folder, self._reports, table, sites, self.order.model)
+            record |= layout.costs.fields() | {"finished": True}
             record.pop("checkpoint", None)
             write_record(self.folder, record)
             layout.finished()

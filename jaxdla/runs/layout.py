@@ -1,11 +1,13 @@
 """The edge of the run path: all that differs between one cluster's folder and an ensemble's."""
 
 import abc
-from collections.abc import Collection
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from etils import epath
 
+from jaxdla.analysis.growth import Table
 from jaxdla.growing.growth import Growth
 from jaxdla.growing.hosts import Hosts
 from jaxdla.growing.order import Order
@@ -17,8 +19,10 @@ from jaxdla.storage.record import Record, owner
 class Layout(abc.ABC):
     """A run's folder, with what is asked of it now. Only `resume` and `save` are called on every host."""
 
-    def __init__(self, folder: epath.Path, order: Order, record: Record, hosts: Hosts) -> None:
-        self.folder, self.order, self.record, self.hosts = folder, order, record, hosts
+    def __init__(
+        self, folder: epath.Path, order: Order, record: Record, hosts: Hosts, say: Callable[[str], None]
+    ) -> None:
+        self.folder, self.order, self.record, self.hosts, self.say = folder, order, record, hosts, say
         self.watch = False  # Whether the picture is to follow the growth.
         self.costs = Costs(record)
         self.store = CheckpointStore(folder, owner(record), self.costs)
@@ -47,8 +51,12 @@ class Layout(abc.ABC):
         """Every host has saved."""
 
     @abc.abstractmethod
-    def write_results(self, reports: Collection[str]) -> Record:
-        """Writes the arrays and those of the reports, and gives their fields of the record."""
+    def write_arrays(self) -> Record:
+        """Writes the results that are arrays, and gives their fields of the record."""
+
+    @abc.abstractmethod
+    def reported(self, run: Any) -> tuple[Table, np.ndarray]:
+        """From those arrays, the run's table and the sites of its picture."""
 
     def finished(self) -> None:  # noqa: B027
         """The results and their record are written."""

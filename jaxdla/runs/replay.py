@@ -107,7 +107,7 @@ def _regrow_cluster(order: Order, compare: Keep, _cluster: Any, progress: bool) 
 
     keep(Rows(0, start, np.zeros(0, np.uint64)))
     growth = ClusterGrowth(order, keep)
-    growth.run(progress)
+    growth.run(progress, leave=False)
     found = {"sha256": sites.hexdigest(), "walkers_sha256": walkers.hexdigest()}
     return sites.hexdigest(), found | {"arrivals": growth.grower.arrivals, "marked": growth.grower.marked()}
 
@@ -121,7 +121,7 @@ def _regrow_ensemble(order: Order, compare: Keep, cluster: Any, progress: bool) 
         digests[rows.first - first :][: len(rows.sites)] = site_digests(rows.sites)
         arrivals.append(int(rows.walkers.sum()))
 
-    EnsembleGrowth(order, keep, [range(first, first + count)], {}).run(progress)
+    EnsembleGrowth(order, keep, [range(first, first + count)], {}).run(progress, leave=False)
     if cluster is not None:
         return digests.tobytes().hex(), {}
     sha256 = hashlib.sha256(digests.data).hexdigest()

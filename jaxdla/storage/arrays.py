@@ -34,7 +34,7 @@ class ArrayFile:
     row_shape: tuple[int, ...]
     rows: int | None  # None for as many as there are.
     sha256: str | None
-    noun: str = "site"  # What a row is.
+    noun: str  # What a row is.
 
     def __len__(self) -> int:
         return self._header[1] if self.rows is None else self.rows

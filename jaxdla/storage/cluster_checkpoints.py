@@ -16,6 +16,7 @@ from jaxdla.storage.checkpoints import SEGMENT, STATE, CheckpointStore
 from jaxdla.storage.load import HIT_COUNTS, SITES, WALKERS, Run
 from jaxdla.storage.orbax_files import Arrays, DamagedCheckpointError, orbax
 from jaxdla.storage.record import Record, write_record
+from jaxdla.storage.results import write_arrays
 
 SEGMENT_SITES = 2**22  # 34 MB in the plane: enough to hide Orbax's cost for each save, little enough to copy freely.
 STATES_KEPT = 2
@@ -121,6 +122,15 @@ class ClusterCheckpoints:
         for rows in itertools.chain(self._store.load_each(map(SEGMENT.format, range(point.segments))), [point.tail]):
             pause()
             yield rows
+
+    def write_results(self, point: SavePoint, pause: Pause) -> Record:
+        """Writes the files of arrays, and gives their fields of the record."""
+        model, mass = self._model, point.counts.mass
+        lengths = {SITES: mass, WALKERS: mass - len(model.start)}
+        lengths |= {HIT_COUNTS: len(point.hit_counts)} if model.hits > 1 else {}
+        grown = ({f"{name}.npy": column for name, column in rows.items()} for rows in self.rows(point, pause))
+        blocks = itertools.chain([{SITES: model.start, HIT_COUNTS: point.hit_counts}], grown)
+        return {"counts": point.counts._asdict()} | write_arrays(self._store.directory.parent, lengths, blocks)
 
     def _joined_tail(self) -> Arrays:
         return {name: np.concatenate([rows[name] for rows in self._tail]) for name in self._no_rows}

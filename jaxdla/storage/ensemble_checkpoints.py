@@ -4,6 +4,7 @@ A *block* holds finished clusters with consecutive indices, and is written once.
 process's unfinished clusters; those of one moment are a generation, and the last two generations are kept.
 """
 
+import hashlib
 import threading
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from jaxdla.storage.checkpoints import FINISHED, GROWING, CheckpointStore
 from jaxdla.storage.load import CLUSTERS, SITES, EnsembleRun
 from jaxdla.storage.measurements import make_rows, row_dtype
 from jaxdla.storage.record import Record
+from jaxdla.storage.results import write_arrays
 
 BLOCK_BYTES = 2**25  # Enough to hide Orbax's cost for each save.
 GENERATIONS_KEPT = 2
@@ -102,6 +104,20 @@ class EnsembleCheckpoints:
                 arrays, part = self._store.load(name)[0], slice(covered - indices.start, clusters - indices.start)
                 yield Block(covered, arrays["rows"].view(self.dtype)[part], arrays["sites"][part])
                 covered = indices.stop
+
+    def write_results(self, clusters: int, pause: Pause) -> Record:
+        """Writes the files of arrays, and gives their fields of the record."""
+        counts, members = {"clusters": clusters, "mass": self._mass, "arrivals": 0}, hashlib.sha256()
+
+        def counted(block: Block) -> dict[str, np.ndarray]:
+            pause()
+            members.update(block.rows["sha256"].tobytes())
+            counts["arrivals"] += int(block.rows["arrivals"].sum())
+            return {CLUSTERS: block.rows, SITES: block.sites}
+
+        lengths = dict.fromkeys([CLUSTERS, SITES] if self._keeps_sites else [CLUSTERS], clusters)
+        digests = write_arrays(self._store.directory.parent, lengths, map(counted, self.blocks(clusters)))
+        return digests | {"counts": counts, "members_sha256": members.hexdigest()}
 
     def save_unfinished(self, generation: int, process: int, clusters: Mapping[int, Unfinished]) -> None:
         kept = {i: each for i, each in clusters.items() if each[1] >= LEAST_SAVED_WALKERS * self._model.sticking}

@@ -23,6 +23,7 @@ from jaxdla.storage.views import Views
 
 SITES, WALKERS, HIT_COUNTS, CLUSTERS, START = "sites.npy", "walkers.npy", "hit_counts.npy", "clusters.npy", "start.npy"
 GROWTH, PICTURE = "growth.csv", "cluster.png"
+DIGESTS = {SITES: "sha256", WALKERS: "walkers_sha256", HIT_COUNTS: "hit_counts_sha256", CLUSTERS: "table_sha256"}
 SITE_DTYPE, WALKER_DTYPE = np.dtype("<i4"), np.dtype("<u8")
 
 
@@ -60,7 +61,7 @@ class SavedRun(Views):
     def start_in(self, name: str) -> np.ndarray | None:
         """The start, if that file begins with it."""
         mass, files = self.info["settings"]["start_mass"], self.files if self.info["counts"] else {}
-        file = files.get(name) or self._file(name, (self._dimension,), mass, None)
+        file = files.get(name) or self._file(name, mass, (self._dimension,))
         with contextlib.suppress(DamageError):
             start = file.read(0, math.ceil(mass / math.prod(file.row_shape[:-1]))).reshape(-1, self._dimension)[:mass]
             return start if digest([start]) == self.info["settings"]["start_sha256"] else None
@@ -83,8 +84,9 @@ class SavedRun(Views):
     def _dimension(self) -> int:
         return geometry_of(self.info).dimension
 
-    def _file(self, name: str, row_shape: tuple[int, ...], rows: int | None, sha256: str | None) -> ArrayFile:
-        return ArrayFile(self.folder / name, SITE_DTYPE, row_shape, rows, sha256)
+    def _file(self, name: str, rows: int | None, row_shape: tuple[int, ...], dtype: np.dtype = SITE_DTYPE) -> ArrayFile:
+        noun = "site" if self.info["kind"] == CLUSTER else "cluster"
+        return ArrayFile(self.folder / name, dtype, row_shape, rows, self.info.get(DIGESTS.get(name, "")), noun)
 
     def _checked(self, name: str) -> np.ndarray:
         file = self.files[name]
@@ -116,13 +118,12 @@ class Run(SavedRun):
 
     @property
     def files(self) -> dict[str, ArrayFile]:
-        info, mass = self.info, self.info["counts"]["mass"]
-        files = {SITES: self._file(SITES, (self._dimension,), mass, info["sha256"])}
-        if "walkers_sha256" in info:
-            grown = mass - info["settings"]["start_mass"]
-            files[WALKERS] = ArrayFile(self.folder / WALKERS, WALKER_DTYPE, (), grown, info["walkers_sha256"], "row")
-        if info["settings"]["hits"] > 1:
-            files[HIT_COUNTS] = self._file(HIT_COUNTS, (self._dimension + 1,), None, info.get("hit_counts_sha256"))
+        settings, mass = self.info["settings"], self.info["counts"]["mass"]
+        files = {SITES: self._file(SITES, mass, (self._dimension,))}
+        if DIGESTS[WALKERS] in self.info:
+            files[WALKERS] = self._file(WALKERS, mass - settings["start_mass"], (), WALKER_DTYPE)
+        if settings["hits"] > 1:
+            files[HIT_COUNTS] = self._file(HIT_COUNTS, None, (self._dimension + 1,))
         return files
 
 
@@ -150,10 +151,9 @@ class EnsembleRun(SavedRun):
 
     @property
     def files(self) -> dict[str, ArrayFile]:
-        info, count, mass = self.info, self.info["counts"]["clusters"], self.info["counts"]["mass"]
-        sites = ArrayFile(self.folder / SITES, SITE_DTYPE, (mass, self._dimension), count, info["sha256"], "cluster")
-        table = ArrayFile(self.folder / CLUSTERS, row_dtype(info, mass), (), count, info["table_sha256"], "cluster")
-        return {SITES: sites, CLUSTERS: table} if info["sha256"] else {CLUSTERS: table}
+        count, mass = self.info["counts"]["clusters"], self.info["counts"]["mass"]
+        sites = {SITES: self._file(SITES, count, (mass, self._dimension))} if self.info["settings"]["sites"] else {}
+        return sites | {CLUSTERS: self._file(CLUSTERS, count, (), row_dtype(self.info, mass))}
 
 
 def open_run(folder: epath.Path, record: Record) -> Run | EnsembleRun:

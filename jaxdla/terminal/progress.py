@@ -20,16 +20,21 @@ def say(message: str) -> None:
 
 
 class Progress(contextlib.AbstractContextManager):
-    """Counts from `done` to `total` of `unit`, a plural noun. Without `done`, it begins at the first `update`."""
+    """Counts from `done` to `total` of `unit`, a plural noun. Without `done`, it begins at the first `update`.
 
-    def __init__(self, done: int | None, total: int, unit: str, shown: bool = True) -> None:
-        self._unit, self._shown = f" {unit}", shown
+    The bar is wiped at the end. With `leave` it stays, and a log gets a last line.
+    """
+
+    def __init__(self, done: int | None, total: int, unit: str, shown: bool = True, leave: bool = False) -> None:
+        self._unit, self._shown, self._leave = f" {unit}", shown, leave
         self._bar: tqdm | None = None
-        self._next_line = FIRST_LINE_SECONDS
+        self._next_line, self._unsaid = FIRST_LINE_SECONDS, ""
         if shown and done is not None:
             self._begin(done, total)
 
     def __exit__(self, *_: object) -> None:
+        if self._leave and self._unsaid:
+            say(self._unsaid)
         if self._bar is not None:
             with contextlib.suppress(OSError):
                 self._bar.close()
@@ -39,15 +44,17 @@ class Progress(contextlib.AbstractContextManager):
         if not self._shown:
             return
         bar = self._begin(done, total) if self._bar is None else self._bar
-        elapsed = time.monotonic() - self._began
         if not bar.disable:
             bar.total = total
             bar.set_postfix_str(note, refresh=False)
             bar.update(done - bar.n)
-        elif elapsed >= self._next_line:
-            self._next_line = elapsed + min(elapsed, LAST_GAP_SECONDS)
-            meter = {"unit": self._unit, "unit_scale": True, "postfix": note, "initial": self._first}
-            say(tqdm.format_meter(done, total, elapsed, bar_format=_LINE, **meter))
+            return
+        elapsed = time.monotonic() - self._began
+        meter = {"unit": self._unit, "unit_scale": True, "postfix": note, "initial": self._first}
+        self._unsaid = tqdm.format_meter(done, total, elapsed, bar_format=_LINE, **meter)
+        if elapsed >= self._next_line:
+            say(self._unsaid)
+            self._next_line, self._unsaid = elapsed + min(elapsed, LAST_GAP_SECONDS), ""
 
     def _begin(self, done: int, total: int) -> tqdm:
         self._first, self._began = done, time.monotonic()
@@ -62,7 +69,7 @@ class Progress(contextlib.AbstractContextManager):
             dynamic_ncols=not in_notebook,
             miniters=0,  # The clock and the note move on even while nothing freezes.
             smoothing=0.05,
-            leave=False,
+            leave=self._leave,
             disable=False if in_notebook else None,  # None: unless standard error is a terminal.
         )
         return self._bar

@@ -7,8 +7,9 @@ import pytest
 from PIL import Image
 
 import jaxdla
+from jaxdla.drawing.live import LivePicture
 from jaxdla.experiments import grow
-from tests.runs.folders import command, grow_into, record, snapshot
+from tests.runs.folders import command, grow_into, outcome, record, snapshot
 
 QUICKSTART = Path(__file__).parents[2] / "experiments" / "quickstart.flags"
 
@@ -65,6 +66,12 @@ def test_start_alone_is_a_run(tmp_path):
         ("--particles=10 --start=ring --start_size=30", "at least the start's"),
         ("--particles=10 --start_file=absent.csv", "absent.csv"),
         ("--particles=10 --out=not\udcffutf8", "UTF-8"),
+        ("--particles=10 --space=round", "triangular"),
+        ("--particles=10 --space=cubic --rule=4", "rule of the space square"),
+        ("--particles=10 --space=triangular --start=plus --start_size=1", "ring, bar"),
+        ("--particles=10 --columns=x,y", "--start_file"),
+        ("--particles=10 --device=abacus", "no device abacus"),
+        ("--particles=10 --clusters=2 --watch", "one cluster"),
         ("--lattice_size=1e9", "lattice_size"),
         ("--particles=10 --population=1e12", "population"),
     ],
@@ -85,3 +92,43 @@ def test_folder_with_other_files_is_left_alone(tmp_path, name):
     for out in (tmp_path, tmp_path / name, tmp_path / name / "below"):
         assert "--out" in grow_into(out, "--particles=10", "--seed=1", status=2)
     assert snapshot(tmp_path) == before
+
+
+def test_a_start_file_is_read_as_told_and_may_then_be_gone(tmp_path):
+    start, run, flagfile = tmp_path / "start.csv", tmp_path / "run", tmp_path / "run.flags"
+    start.write_text("a,b,c,d\n9,9,0,0\n8,8,3,-2\n")
+    flagfile.write_text("--seed=1\n--start_file=start.csv\n--columns=c,d\n")
+    assert grow_into(run, f"--flagfile={flagfile}", "--particles=30").startswith(str(start))
+    start.unlink()
+    assert "own copy" in grow_into(run, f"--flagfile={flagfile}", "--particles=70")
+    expected = jaxdla.grow(jax.random.key(1), 70, start=[(0, 0), (3, -2)])
+    np.testing.assert_array_equal(np.load(run / "sites.npy"), expected.sites)
+    assert "no such file" in grow_into(tmp_path / "other", f"--flagfile={flagfile}", "--particles=70", status=2)
+
+
+def test_a_start_beyond_the_lattice_says_that_nothing_grew(tmp_path):
+    ring = ("--start=ring", "--start_size=20")
+    assert "nothing grew" in grow_into(tmp_path / "run", *ring, "--lattice_size=30")
+    assert "lattice_size of at least 46" in grow_into(tmp_path / "again", *ring, "--lattice_size=45")
+    assert "nothing grew" not in grow_into(tmp_path / "run", *ring, "--lattice_size=46")
+    assert record(tmp_path / "run")["counts"]["arrivals"] > 0
+    with pytest.warns(UserWarning, match="nothing grew"):
+        jaxdla.grow(jax.random.key(1), start=jaxdla.start_shape("ring", 20), lattice_size=30)
+
+
+def test_watching_shows_the_whole_cluster_so_far_and_changes_no_result(tmp_path, monkeypatch):
+    shown = []
+
+    def refresh(picture):
+        shown.append(np.concatenate(picture._sample))
+        picture._show(Image.new("RGB", (1, len(shown))))
+        with Image.open(tmp_path / "run" / "cluster.png") as written:
+            assert written.height == len(shown)
+
+    grow_into(tmp_path / "run", "--particles=30")
+    grow_into(tmp_path / "plain", "--particles=70")
+    monkeypatch.setattr(LivePicture, "refresh", refresh)
+    grow_into(tmp_path / "run", "--particles=70", "--watch")
+    assert 30 < len(shown[0]) < 70
+    np.testing.assert_array_equal(shown[-1], np.load(tmp_path / "run" / "sites.npy"))
+    assert outcome(tmp_path / "run") == outcome(tmp_path / "plain")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from jaxdla.errors import StorageError
-from jaxdla.files.writing import array_file, as_path, is_local, require_disk, whole_file
+from jaxdla.files.paths import as_path, is_local
+from jaxdla.files.writing import array_file, require_disk, whole_file
 
 
 def test_interrupted_write_keeps_the_old_file(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import jaxdla
 from jaxdla.analysis.growth import growth_table
 from jaxdla.experiments import replay as replay_command
-from jaxdla.files.paths import absolute, as_path
+from jaxdla.files.paths import as_path
 from jaxdla.growing import growth, snapshots, workers
 from jaxdla.runs.replay import replay, replay_particle
 from jaxdla.storage import ensemble_checkpoints
@@ -220,7 +220,3 @@ def test_a_members_walker_is_retraced_as_in_its_own_run(flags, tmp_path):
     assert replay(tmp_path / "all", cluster=2).sha256 == record(tmp_path / "one")["sha256"]
     with pytest.raises(jaxdla.InputError, match="with --cluster"):
         replay_particle(tmp_path / "all", 60)
-
-
-def test_a_buckets_address_reaches_orbax_as_it_is():
-    assert str(absolute(as_path("gs://bucket/run"))) == "gs://bucket/run"  # Only text: nothing is opened.

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import jaxdla
-from jaxdla.experiments import self_check
+from jaxdla.experiments import replay, self_check
 from jaxdla.growing.hosts import share_of
 from tests.runs.folders import checkpoints, command, grow_into, outcome, record
 from tests.runs.test_interruptions import PATIENCE_SECONDS, wait_for
@@ -40,14 +40,14 @@ def ending(process):
 
 
 @contextlib.contextmanager
-def job(folder, *flags, second=(), devices=1):
+def job(folder, *flags, second=(), devices=(1, 1)):
     if not socket.gethostbyname(socket.gethostname()).startswith("127."):
         pytest.skip("JAX's CPU collectives listen on the host's own name, which is not a loopback address here")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         shared = (f"--out={folder}", *flags, f"--coordinator=127.0.0.1:{probe.getsockname()[1]}", "--processes=2")
     with (
-        running("grow", *shared, "--process_id=0", devices=devices) as first,
-        running("grow", *shared, "--process_id=1", *second, devices=devices) as other,
+        running("grow", *shared, "--process_id=0", devices=devices[0]) as first,
+        running("grow", *shared, "--process_id=1", *second, devices=devices[1]) as other,
     ):
         yield first, other
 
@@ -126,13 +126,14 @@ def test_a_job_survives_a_kill_and_a_pre_emption(tmp_path, undisturbed):
 
 @pytest.mark.slow
 @posix
-def test_two_hosts_of_two_devices_extend_a_run_and_only_the_first_reports(tmp_path, undisturbed):
+def test_hosts_of_one_and_of_three_devices_extend_a_run_and_only_the_first_reports(tmp_path, undisturbed):
     grow_into(tmp_path, *SMALL, "--clusters=2")
-    with job(tmp_path, *SMALL, "--engine=lockstep", devices=2) as processes:
+    with job(tmp_path, *SMALL, "--engine=lockstep", devices=(1, 3)) as processes:
         endings = list(map(ending, processes))
     assert [(status, "Finished" in said) for status, said in endings] == [(0, True), (0, False)], endings
     assert (record(tmp_path)["processes"], record(tmp_path)["devices"]) == (2, 4)
-    assert len(checkpoints(tmp_path, "finished")) == 3
+    firsts = [int(path.name.split("-")[1]) for path in checkpoints(tmp_path, "finished")]
+    assert firsts == [0, 2, 3]  # Of the five new clusters, the first host had a quarter.
     assert outcome(tmp_path) == undisturbed(SMALL)
 
 
@@ -152,3 +153,12 @@ def test_a_port_that_is_taken_is_named(tmp_path):
         with running("grow", f"--out={tmp_path}", *SMALL, where, "--processes=1", "--process_id=0") as process:
             status, said = ending(process)
     assert (status, "a free port" in said) == (2, True), said
+
+
+@pytest.mark.slow
+def test_one_cluster_grows_and_replays_on_the_device_that_is_named(tmp_path):
+    with running("grow", f"--out={tmp_path}", "--particles=400", "--device=cpu:1", devices=2) as process:
+        status, said = ending(process)
+    assert status == 0, said
+    assert command(replay, tmp_path, "--device=cpu:0")[0] == 0
+    assert command(replay, tmp_path, "--device=cpu:99", "--particle=5")[0] == 2
