@@ -147,9 +147,11 @@ def _sources() -> list[Path]:
 def _sources_are_as_imported() -> bool:
     """After an edit or an upgrade, the files no longer say what this process runs. A zip archive has none."""
     try:
-        return Path(__file__).exists() and all(path.stat().st_ctime < process.IMPORTED_AT for path in _sources())
+        statuses = [path.stat() for path in (Path(__file__), *_sources())]
     except OSError:
         return False
+    # An installer may keep a file's mtime, and on Windows ctime is when the file was made.
+    return all(max(status.st_ctime, status.st_mtime) < process.IMPORTED_AT for status in statuses)
 
 
 @functools.cache
