@@ -100,15 +100,15 @@ def walk_on(setup: Setup, state: State, key: Words, walker: Walker, outing: Outi
         return choose(outing.status == FAR, far_step(setup, reach, outing, bits), outing), None
 
     def step_near(walker: Walker, bits: Bits) -> tuple[Walker, None]:
-        return near_step(setup, state, walker, bits)[0], None
+        return near_step(setup, state, walker, bits), None
 
     outing = outing._replace(status=walker.status, draws=walker.draws)
-    outing, _ = lax.scan(step_far, outing, draws_ahead(space, key, outing.draws, FAR_STEPS))
+    outing, _ = lax.scan(step_far, outing, draws_ahead(space.draw, key, outing.draws, FAR_STEPS))
     outing = choose(outing.status == LOST, launch_again(setup, reach, key, outing.draws), outing)
     # A walker that is still away looks at the field like the others, so it waits at the centre.
     waiting = outing._replace(place=go_out(new_walker(setup)).place)
     walker = choose(is_away(walker), come_in(space, reach, walker, choose(is_away(outing), waiting, outing)), walker)
-    bits = draws_ahead(space, key, walker.draws, space.estimates.steps // ITERATIONS_PER_WALK)
+    bits = draws_ahead(space.draw, key, walker.draws, space.estimates.steps // ITERATIONS_PER_WALK)
     moved, _ = lax.scan(step_near, walker, bits)
     return moved, choose(walker.status == NEAR, go_out(moved), outing)
 

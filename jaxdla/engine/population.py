@@ -1,6 +1,5 @@
 """The first half of a round: the next walkers walk side by side on the cluster as it stands, and log what they see."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -8,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int32, UInt32
 
-from jaxdla.engine.field import Int, Reading
+from jaxdla.engine.field import Int, Reading, spoil
 from jaxdla.engine.space import Bits
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words, join_words, walker_key
 from jaxdla.engine.walker import (
     FAR,
+    NEAR,
     STUCK,
     Outing,
     Walker,
@@ -24,7 +24,6 @@ from jaxdla.engine.walker import (
     has_ended,
     is_away,
     launch_step,
-    near_step,
     new_walker,
 )
 from jaxdla.engine.xla import choose, once, put_row, put_window, repeat, row, take
@@ -144,7 +143,12 @@ def _walk_far(setup: Setup, state: State, lanes: Lanes) -> Lanes:
 
 
 def _walk_near(setup: Setup, state: State, lanes: Lanes, log: Log) -> tuple[Lanes, Log]:
-    step_all = jax.vmap(functools.partial(near_step, setup, state))
+    @jax.vmap
+    def step_all(walker: Walker, bits: Bits) -> tuple[Walker, Reading]:
+        """Guesses with short draws, and leaves a doubtful step to the commit."""
+        step = setup.space.near_step(setup, state, walker, bits)
+        return choose(walker.status == NEAR, step.walker, walker), once(spoil(step.reading, step.doubtful))
+
     steps = jnp.arange(LEG_STEPS, dtype=jnp.int32)
     bits = jax.vmap(lambda k: setup.space.short_draw(lanes.keys, lanes.walkers.draws + k))(steps)
 

@@ -24,6 +24,15 @@ if TYPE_CHECKING:
 Bits = Any  # One draw, in the form that the space's `draw` gives.
 
 
+class Step(NamedTuple):
+    """What one look at the field leads to."""
+
+    walker: "Walker"
+    reading: Reading
+    size: Array  # Of the move.
+    doubtful: Array  # With a short draw: whether the rest of its bits could change the step.
+
+
 class Estimates(NamedTuple):
     """Measured figures that size buffers and pools. None of them changes a cluster."""
 
@@ -106,10 +115,5 @@ class Space(abc.ABC):
         """A FAR walker's next int64 place, its status there, and the size of the move."""
 
     @abc.abstractmethod
-    def near_step(
-        self, setup: "Setup", state: "State", walker: "Walker", bits: Bits
-    ) -> tuple["Walker", Reading, Array]:
-        """A NEAR walker after one look at the field, which it ends or moves by; what it saw; and the move's size.
-
-        With a short draw the step is a guess, and its reading must never hold if the guess may be wrong.
-        """
+    def near_step(self, setup: "Setup", state: "State", walker: "Walker", bits: Bits) -> Step:
+        """A NEAR walker looks at the field, and ends or moves. The draw may be short."""

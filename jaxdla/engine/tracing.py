@@ -30,7 +30,7 @@ def trace(setup: Setup, state: State, place: Place, walker: Walker) -> tuple[Pla
             setup, state.reach, walker.draws, *(row(bits, k) for k in range(space.launch_draws))
         )
         far_place, far_status, far_size = space.far_step(setup.tables, state.reach, place, row(bits, 0))
-        near, _, near_size = space.near_step(setup, state, walker, row(bits, 0))
+        near, _, near_size, _ = space.near_step(setup, state, walker, row(bits, 0))
         outing = choose(walker.status == life.LOST, launched, Outing(far_place, far_status, walker.draws + 1))
         away, is_near = life.is_away(walker), walker.status == life.NEAR
         after = choose(away, life.come_in(space, state.reach, walker, outing), choose(is_near, near, walker))
@@ -41,7 +41,7 @@ def trace(setup: Setup, state: State, place: Place, walker: Walker) -> tuple[Pla
         return place, after, next_draws(after), put_row(rows, index, record)
 
     def next_draws(walker: Walker) -> Bits:
-        return life.draws_ahead(space, key, walker.draws, space.launch_draws)
+        return life.draws_ahead(space.draw, key, walker.draws, space.launch_draws)
 
     rows = jnp.zeros((MOVES_PER_CALL, 3 + len(place)), jnp.int64)
     place, walker, _, rows = repeat(MOVES_PER_CALL, move, (place, walker, next_draws(walker), rows))

@@ -8,14 +8,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool
 
-from jaxdla.engine.field import Int, Place, Reading
+from jaxdla.engine.field import Int, Place
 from jaxdla.engine.space import Bits, Space
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words
 from jaxdla.engine.xla import choose, once, row
 
-# A walker's status. It is LOST until its launch, and again if it strays past the relaunch distance.
-NEAR, FAR, LOST, STUCK, DISCARDED = range(5)
+# A walker's status. It is LOST until its launch, and again if it strays past the relaunch distance. It is
+# IN_DOUBT while it waits for the rest of a short draw.
+NEAR, FAR, LOST, IN_DOUBT, STUCK, DISCARDED = range(6)
 DRAWS_AT_ONCE = 16  # For a walker on its own: as vectors, these cost about as much as two single draws.
 
 
@@ -61,9 +62,9 @@ def come_in(space: Space, reach: Int, walker: Walker, outing: Outing) -> Walker:
     return walker._replace(place=place, level=space.entry_level(reach), status=outing.status, draws=outing.draws)
 
 
-def draws_ahead(space: Space, key: Words, first: Int, count: int) -> Bits:
+def draws_ahead(draw: Callable[[Words, Array], Bits], key: Words, first: Int, count: int) -> Bits:
     """That many of a walker's draws, along a leading axis."""
-    return space.draw(key, first + jnp.arange(count, dtype=jnp.int32))
+    return draw(key, first + jnp.arange(count, dtype=jnp.int32))
 
 
 def launch_step(setup: Setup, reach: Int, draws: Int, *bits: Bits) -> Outing:
@@ -74,7 +75,7 @@ def launch_step(setup: Setup, reach: Int, draws: Int, *bits: Bits) -> Outing:
 def launch_again(setup: Setup, reach: Int, key: Words, draws: Int) -> Outing:
     """The launch of a walker that has used so many draws."""
     count = setup.space.launch_draws
-    bits = once(draws_ahead(setup.space, key, draws, count))
+    bits = once(draws_ahead(setup.space.draw, key, draws, count))
     return launch_step(setup, reach, draws, *(row(bits, k) for k in range(count)))
 
 
@@ -83,15 +84,14 @@ def far_step(setup: Setup, reach: Int, outing: Outing, bits: Bits) -> Outing:
     return Outing(place, status, outing.draws + 1)
 
 
-def near_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> tuple[Walker, Reading]:
+def near_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> Walker:
     """Only a walker that is NEAR moves."""
-    moved, reading, _ = setup.space.near_step(setup, state, walker, bits)
-    return choose(walker.status == NEAR, moved, walker), reading
+    return choose(walker.status == NEAR, setup.space.near_step(setup, state, walker, bits).walker, walker)
 
 
 def come_back(setup: Setup, reach: Int, key: Words, outing: Outing) -> Outing:
     """Walks a FAR or LOST walker until it is NEAR."""
-    outing = _step_while(FAR, functools.partial(far_step, setup, reach), setup.space, key, outing)
+    outing = _step_while(FAR, functools.partial(far_step, setup, reach), setup.space.draw, key, outing)
     return lax.while_loop(
         lambda now: now.status == LOST, lambda now: launch_again(setup, reach, key, now.draws), outing
     )
@@ -103,16 +103,27 @@ def finish(setup: Setup, state: State, key: Words, walker: Walker) -> Walker:
     def bring_back(walker: Walker) -> Walker:
         return come_in(setup.space, state.reach, walker, come_back(setup, state.reach, key, go_out(walker)))
 
+    def guess(walker: Walker, bits: Bits) -> Walker:
+        step = setup.space.near_step(setup, state, walker, bits)
+        return choose(step.doubtful, walker._replace(status=jnp.int32(IN_DOUBT)), step.walker)
+
+    def settle(walker: Walker) -> Walker:
+        return setup.space.near_step(setup, state, walker, once(setup.space.draw(key, walker.draws))).walker
+
     def one_visit(walker: Walker) -> Walker:
         walker = lax.while_loop(is_away, bring_back, walker)
-        return _step_while(NEAR, lambda now, bits: near_step(setup, state, now, bits)[0], setup.space, key, walker)
+        # Short draws read the short tables, which speculation has just brought into the cache.
+        walker = _step_while(NEAR, guess, setup.space.short_draw, key, walker)
+        return lax.while_loop(lambda walker: walker.status == IN_DOUBT, settle, walker)
 
     return lax.while_loop(lambda walker: ~has_ended(walker), one_visit, walker)
 
 
-def _step_while(status: int, step: Callable[[Mover, Bits], Mover], space: Space, key: Words, mover: Mover) -> Mover:
+def _step_while(
+    status: int, step: Callable[[Mover, Bits], Mover], draw: Callable[..., Bits], key: Words, mover: Mover
+) -> Mover:
     def use_draws(mover: Mover) -> Mover:
-        first, bits = mover.draws, draws_ahead(space, key, mover.draws, DRAWS_AT_ONCE)
+        first, bits = mover.draws, draws_ahead(draw, key, mover.draws, DRAWS_AT_ONCE)
         return lax.while_loop(
             lambda mover: (mover.status == status) & (mover.draws - first < DRAWS_AT_ONCE),
             lambda mover: step(mover, row(bits, mover.draws - first)),

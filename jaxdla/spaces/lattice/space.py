@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool
 
-from jaxdla.engine.field import Int, Place, Reading, look, spoil
+from jaxdla.engine.field import Int, Place, look
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.space import Estimates, Space
+from jaxdla.engine.space import Estimates, Space, Step
 from jaxdla.engine.state import FIRST_REACH, REACH_GROWTH_BITS, Setup, State
-from jaxdla.engine.stream import Words, draw_words, join_words
+from jaxdla.engine.stream import Words, draw_words, join_words, split_words
 from jaxdla.engine.walker import FAR, LOST, NEAR, Walker
 from jaxdla.engine.xla import choose, once
 from jaxdla.model.geometry import CUBIC, TRIANGULAR, Rule
@@ -54,10 +54,10 @@ class LatticeSpace(Space):
         return levels.nearness_around(self.geometry, self.grades, rule, offsets)
 
     def draw(self, key: Words, count: Any) -> Draw:
-        return Draw._make(map(join_words, map(Words, self.short_draw(key, count), draw_words(key, count, part=1))))
+        return Draw._make(map(join_words, map(Words, self.short_draw(key, count), _both_words(key, count, part=1))))
 
     def short_draw(self, key: Words, count: Any) -> Draw:
-        return Draw(*draw_words(key, count))
+        return Draw(*_both_words(key, count, part=0))
 
     def launch(self, tables: Ladder, reach: Int, *bits: Draw) -> Place:
         return moves.jump(self.geometry, tables, once(moves.launch_rung(tables, reach)), bits[0], jnp.int32)[0]
@@ -71,7 +71,7 @@ class LatticeSpace(Space):
         place, status, size, _ = self._jump(tables, place, jnp.where(lost, 0, rung), ~lost, bits)
         return place, jnp.where(lost, LOST, status), size
 
-    def near_step(self, setup: Setup, state: State, walker: Walker, bits: Draw) -> tuple[Walker, Reading, Array]:
+    def near_step(self, setup: Setup, state: State, walker: Walker, bits: Draw) -> Step:
         outside, outer_rung = moves.rung_by_reach(self.geometry, state.reach, walker.place)
         lost = outside & self._is_lost(state.reach, outer_rung)
         # The field may not extend to a walker outside, which looks at the centre and ignores what it sees.
@@ -82,15 +82,13 @@ class LatticeSpace(Space):
         rung = jnp.where(outside, outer_rung, levels.rung(self.geometry, self.grid, walker.level, grade))
         moving = jnp.where(outside, ~lost, (grade > 0) | marked & ~touched.ends)
         place, status, size, tie = self._jump(setup.tables, touched.origin, jnp.where(moving, rung, 0), moving, bits)
-        if bits.law.dtype == jnp.uint32:
-            reading = spoil(reading, touched.tie | tie)
         level = levels.next_level(self.grades, self.grid, walker.level, grade)
-        level = jnp.where(outside, self.entry_level(state.reach), level)
+        level = jnp.where(outside, once(self.entry_level(state.reach)), level)
         status = jnp.where(touched.ends, touched.ending, jnp.where(lost, LOST, status))
-        return Walker(place, level, status, walker.draws + 1, touched.previous), reading, size
+        return Step(Walker(place, level, status, walker.draws + 1, touched.previous), reading, size, touched.tie | tie)
 
     def _is_lost(self, reach: Int, rung: Int) -> Bool[Array, ""]:
-        return rung >= moves.rung_of(jnp.int64(reach) ** 2) + RUNGS_PER_BIT * relaunch_bits(self.geometry)
+        return rung >= once(moves.rung_of(jnp.int64(reach) ** 2) + RUNGS_PER_BIT * relaunch_bits(self.geometry))
 
     def _jump(
         self, tables: Ladder, origin: Place, rung: Int, moving: Bool[Array, ""], bits: Draw
@@ -101,6 +99,11 @@ class LatticeSpace(Space):
         place = choose(moving, tuple(map(jnp.add, origin, offset)), origin)
         is_far = functools.reduce(jnp.maximum, map(abs, place)) >= FAR_COORDINATE
         return place, jnp.where(is_far, jnp.int32(FAR), NEAR), jnp.where(moving, moves.clear_radius(rung), 0), tie
+
+
+def _both_words(key: Words, count: Any, part: int) -> Words:
+    """XLA would run the generator again for each word."""
+    return split_words(once(join_words(draw_words(key, count, part))))
 
 
 TRIANGULAR_SPACE = LatticeSpace(

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import UInt32, UInt64
 
-from jaxdla.engine.field import Int, Place, Reading, look, spoil
+from jaxdla.engine.field import Int, Place, look
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.space import Estimates, Space
+from jaxdla.engine.space import Estimates, Space, Step
 from jaxdla.engine.state import FIRST_REACH, REACH_GROWTH_BITS, Setup, State
 from jaxdla.engine.stream import Words, draw_words, join_words
 from jaxdla.engine.walker import LOST, Walker
@@ -71,7 +71,7 @@ class SquareSpace(Space):
         height = abs(jnp.where(abs(from_x) > abs(from_y), x - from_x, y - from_y))
         return (x, y), jnp.where(lost, LOST, jnp.int32(moves.is_far(reach, x, y))), height
 
-    def near_step(self, setup: Setup, state: State, walker: Walker, bits: Array) -> tuple[Walker, Reading, Array]:
+    def near_step(self, setup: Setup, state: State, walker: Walker, bits: Array) -> Step:
         nearness, reading = look(state.field, walker.level, walker.place)
         clearance = levels.cap(walker.level) - nearness
         marked = (walker.level == 0) & (clearance <= levels.STICKY)
@@ -81,13 +81,13 @@ class SquareSpace(Space):
             half_side += jnp.int32(marked & ~touched.ends)
         if bits.dtype == jnp.uint32:
             dx, dy, tie = moves.guess_square(setup.tables.short_squares, half_side, bits)
-            reading = spoil(reading, touched.tie | tie)
         else:
-            dx, dy = moves.walk_to_square(setup.tables.squares, half_side, bits)
+            (dx, dy), tie = moves.walk_to_square(setup.tables.squares, half_side, bits), touched.tie
         x, y = touched.origin[0] + dx, touched.origin[1] + dy
         status = jnp.where(touched.ends, touched.ending, jnp.int32(moves.is_far(state.reach, x, y)))
         level = levels.next_level(walker.level, clearance)
-        return Walker((x, y), level, status, walker.draws + 1, touched.previous), reading, half_side
+        moved = Walker((x, y), level, status, walker.draws + 1, touched.previous)
+        return Step(moved, reading, half_side, touched.tie | tie)
 
 
 SQUARE_SPACE = SquareSpace(
