@@ -3,6 +3,8 @@ from . import theory as theory
 from .errors import InputError as InputError
 from .errors import JaxdlaError as JaxdlaError
 from .errors import StorageError as StorageError
+from .growing.probing import Probes as Probes
+from .growing.probing import probe as probe
 from .growing.stepping import GrowthInfo as GrowthInfo
 from .growing.stepping import GrowthState as GrowthState
 from .growing.stepping import enlarge as enlarge

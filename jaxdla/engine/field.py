@@ -61,7 +61,7 @@ def route(field: Field, level: Int, tile: Sequence[Int]) -> Route:
         index = index * length + middle + (coordinate >> grid.page_bits)
     page_slot = once(len(field.pool) - 1 - index)
     page = jnp.int32(take(field.pool, page_slot))
-    sheet_slot = page + 1 + _number(sheet_at, grid.page_bits)
+    sheet_slot = once(page + 1 + _number(sheet_at, grid.page_bits))
     sheet = jnp.int32(take(field.pool, sheet_slot))
     return Route(page_slot, page, sheet_slot, sheet, sheet + 1 + _number(tile, grid.sheet_bits) * grid.tile_words)
 
@@ -80,7 +80,7 @@ def locate(field: Field, level: Int, site: Place) -> tuple[Route, Int]:
 def look(field: Field, level: Int, site: Place) -> tuple[Int, Reading]:
     """The nearness of the cell that holds a site. In empty space the reading is of the null pointer."""
     way, cell = locate(field, level, site)
-    address, shift = way.tile + (cell >> 3), jnp.uint32(~cell & 7) << 2
+    address, shift = once((way.tile + (cell >> 3), jnp.uint32(~cell & 7) << 2))
     seen = once(take(field.pool, address) << shift & TOP_CELL | shift)
     null = Reading(null_slot(way), jnp.uint32(NEARNESS_SHIFT))
     return jnp.int32(seen >> NEARNESS_SHIFT), choose(way.sheet == 0, null, Reading(address, seen))

@@ -32,7 +32,7 @@ LANES = 32  # Walkers in each vmapped launch and near step: two 512-bit vectors,
 FAR_LANES = 4  # Walkers in each vmapped far step. Only two or three are far at a time.
 LEG_STEPS = 8  # Near steps between chances to refill a lane.
 LOGGED_WALKS = 2  # The log's room for each walker, in typical walks; the commit finishes what does not fit.
-STRAGGLERS = 3  # So few lanes are cheaper to finish one by one.
+STRAGGLERS = 6  # So few lanes are cheaper to finish one by one.
 
 Mask = UInt32[Array, ""]
 

@@ -19,7 +19,8 @@ def automatic_population(physics: Physics, state: State, limits: Limits) -> Int:
     """Large rounds keep the lanes busy, and small ones meet fewer changes. The balance was found by measurement."""
     hits = jnp.int32(1) if physics.hits is None else physics.hits
     mass_bits, hits_bits = 32 - lax.clz(state.mass), 31 - lax.clz(hits)
-    population = LANES * jnp.maximum((mass_bits - 15) >> 1, 1) << (hits_bits >> 1)
+    walk_bits = physics.space.estimates.steps.bit_length() - 5  # Longer walks leave more lanes idle as a round ends.
+    population = LANES * jnp.maximum((mass_bits - 15) * walk_bits >> 2, 1) << (hits_bits >> 1)
     needed = jnp.minimum(limits.mass - state.mass, MAX_AUTOMATIC_POPULATION) * hits
     population = jnp.minimum(jnp.minimum(population, needed), MAX_AUTOMATIC_POPULATION)
     return jnp.where((state.mass < SOLITARY_MASS // hits) | (population < LANES // 2), 1, population)

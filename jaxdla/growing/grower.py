@@ -15,12 +15,13 @@ from jaxdla.engine.commit import Info
 from jaxdla.engine.field import Int
 from jaxdla.engine.population import empty_log
 from jaxdla.engine.space import Space
-from jaxdla.engine.state import Limits, Setup, State, make_physics
+from jaxdla.engine.state import Limits, Setup, State, empty_state, make_physics
 from jaxdla.engine.stream import Words, host_numbers
 from jaxdla.engine.xla import with_64_bits
-from jaxdla.growing import snapshots
+from jaxdla.growing import compiler_check, snapshots
 from jaxdla.growing.capacity import Capacity, make_room
-from jaxdla.growing.compilation import compiled, sequential_device
+from jaxdla.growing.compilation import Program, compiled, sequential_device
+from jaxdla.growing.compiler_check import SHORT_MASS, TRIAL_MASS
 from jaxdla.growing.request import check_request, refuse_at_limit
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.limits import MAX_MASS
@@ -57,13 +58,18 @@ class Grower:
         snapshot: Snapshot | None = None,
         capacity: Capacity | None = None,
         device: jax.Device | None = None,
+        plain: bool | None = None,
     ) -> None:
+        """`plain` is for the compiler's check: the form of every program, which is then taken on trust."""
         self.model, self._device, space = model, device or sequential_device(), SPACES[model.geometry]
         self.request = check_request(model, particles, lattice_size, population)
         words, physics = jax.device_put((Words(*key), make_physics(space, model)), self._device)
         self.setup = Setup(words, _device_tables(space, self._device), physics)
+        self._plain = False if plain is None and compiler_check.is_tested(self._device) else plain
+        capacity = capacity or self.request.capacity
+        self._grows_plainly(capacity.words)  # Now, so that a trial's pool is freed before this one is filled.
         self.state = snapshots.build_state(
-            model, physics, capacity or self.request.capacity, ROWS_PER_CALL, snapshot or Snapshot(), self.program
+            model, physics, capacity, ROWS_PER_CALL, snapshot or Snapshot(), self.program
         )
         self._walkers_per_call = 1  # At the lowest sticking even one can take a while.
         self.compile_seconds = 0.0
@@ -96,10 +102,10 @@ class Grower:
     def advance(self, walkers: int | None = None) -> Batch:
         """Lets up to `walkers` arrive: by default, about a quarter of a second's worth."""
         self.make_room()
-        request, wanted = self.request, walkers or self._walkers_per_call
-        arguments = (self.setup, self.state, request.limits, np.int32(wanted), np.int32(request.population))
+        wanted = walkers or self._walkers_per_call
+        arguments = self._arguments(self.state, wanted)
         asked = time.perf_counter()
-        run = self.program(_advance, arguments, 1, max_population=request.log_size)
+        run = self.program(_advance, arguments, 1, max_population=self.request.log_size)
         started = time.perf_counter()
         self.state, info = run(*arguments)
         rate = int(info.arrivals) / (time.perf_counter() - started)
@@ -123,9 +129,67 @@ class Grower:
         """Each sticky site that has been hit but has not frozen, and its count."""
         return snapshots.hit_counts(self.model, self.state.field)
 
-    def program(self, function: Callable[..., Any], arguments: tuple, donate: int | None, **static: Any) -> Any:
-        """`function`, compiled for this cluster's device and these arguments. It may write over the one at `donate`."""
-        return compiled(function, self._device, arguments, donate, **static)
+    def program(
+        self,
+        function: Callable[..., Any],
+        arguments: tuple,
+        donate: int | None,
+        trial: Callable[[bool], bool] | None = None,
+        **static: Any,
+    ) -> Program:
+        """`function`, compiled for this cluster's device and these arguments. It may write over the one at `donate`.
+
+        An untested compiler must grow a known cluster on a pool of this size, and pass the function's own `trial`.
+        """
+
+        def form(plain: bool) -> Program:
+            return compiled(function, self._device, arguments, donate, plain=plain, **static)
+
+        words = next(len(each.field.pool) for each in arguments if isinstance(each, State))
+        plain = self._grows_plainly(words)
+        if trial and self._plain is None:
+            plain = compiler_check.needs_plain(form, trial) or plain
+        return form(plain)
+
+    def trial(self, words: int, plain: bool, mass: int = TRIAL_MASS, snapshot: Snapshot | None = None) -> "Grower":
+        """The known cluster whose programs are this one's."""
+        # Only a population that needs a larger log has a program of its own.
+        population = self.request.population if self.request.population > rounds.MAX_AUTOMATIC_POPULATION else None
+        settings: Any = {"snapshot": snapshot, "capacity": Capacity(words, 1), "device": self._device, "plain": plain}
+        model = compiler_check.trial_model(self.model)
+        return Grower(compiler_check.TRIAL_KEY, model, particles=mass, population=population, **settings)
+
+    def finish(self) -> Int32[np.ndarray, "n dimension"]:
+        """Grows to the end, and returns the new sites."""
+        batches = [self.model.start[:0]]
+        while not self.finished:
+            batches.append(self.advance().sites)
+        return np.concatenate(batches)
+
+    def _arguments(self, state: State, walkers: int) -> tuple:
+        return self.setup, state, self.request.limits, np.int32(walkers), np.int32(self.request.population)
+
+    def _grows_plainly(self, words: int) -> bool:
+        """Whether growth on a pool of this size needs the plain programs."""
+
+        def form(plain: bool) -> Program:
+            pool: Any = jax.ShapeDtypeStruct((words,), np.uint32)
+            arguments = self._arguments(empty_state(self.setup.space.grid, pool, 1, ROWS_PER_CALL, 0), 1)
+            return compiled(_advance, self._device, arguments, 1, plain=plain, max_population=self.request.log_size)
+
+        def trial(plain: bool) -> bool:
+            """In two stages, so that rebuilding is tried too."""
+            sites, snapshot = self.model.start[:0], None
+            for mass in (SHORT_MASS, TRIAL_MASS):
+                grower = self.trial(words, plain, mass, snapshot)
+                sites = np.concatenate([sites, grower.finish()])
+                if not compiler_check.is_pinned(self.model, sites):
+                    return False
+                snapshot = Snapshot(sites, grower.arrivals, grower.hit_counts())
+                del grower
+            return True
+
+        return compiler_check.needs_plain(form, trial) if self._plain is None else self._plain
 
 
 @functools.cache

@@ -16,9 +16,11 @@ from jaxdla.engine.state import Setup, State, make_physics
 from jaxdla.engine.stream import Words, host_numbers, seed_key
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
+from jaxdla.growing import compiler_check
 from jaxdla.growing.capacity import MEMORY_SHARE, pool_size, words_per_site
+from jaxdla.growing.compiler_check import SHORT_MASS
 from jaxdla.growing.grower import Grower
-from jaxdla.growing.request import Request
+from jaxdla.growing.request import Request, check_request
 from jaxdla.growing.series import blank_sites
 from jaxdla.growing.snapshots import Snapshot, hit_counts
 from jaxdla.machine import available_memory, format_bytes, require_memory
@@ -29,6 +31,7 @@ AXIS = "clusters"
 CPU_CLUSTERS, ACCELERATOR_CLUSTERS = 64, 8192  # On each device, at most: enough to keep it busy.
 SPARE_PAGES = 16  # For a small cluster's coarser levels.
 LEAST_WORDS = 3 << 15
+TRIAL_CALLS = 100  # Far more than the known cluster takes, if the program is right.
 
 
 class Lockstep:
@@ -43,6 +46,7 @@ class Lockstep:
         self._bare = self._packed_state(None, 0)
         self._words, self._batch = self._pool_words([self._bare]), 1
         self._members: Any = None
+        self._trusted = compiler_check.is_tested(devices[0])
         self.sites, self.masses = blank_sites(model, 0, self._particles), np.zeros(0, np.int64)
 
     def batch_size(self, total: int, most: int | None = None) -> int:
@@ -76,6 +80,8 @@ class Lockstep:
             self.sites[k, len(model.start) : states[k].mass] = snapshot.sites
         self.masses = np.array([state.mass for state in states[: len(keys)]], np.int64)
         self._words = max(self._words, self._pool_words(states))
+        if not self._trusted:
+            _check_program(compiler_check.trial_model(model), self._mesh, len(states), self._words)
 
         require_memory(sum(state.field.pool.nbytes for state in states), "The batch of clusters")
         pools = np.zeros((len(states), self._words), np.uint32)
@@ -130,8 +136,24 @@ class Lockstep:
     def _pool_words(self, states: Sequence[State]) -> int:
         """Room for the largest of these to finish, even if it is sparse: running out costs a rebuild."""
         grid, per_site = self._bare.field.grid, words_per_site(self._model, usual=False)
-        words = max(len(state.field.pool) + per_site * (self._particles - int(state.mass)) for state in states)
+        to_grow = (max(self._particles - int(state.mass), SHORT_MASS) for state in states)  # The check must fit too.
+        words = max(len(state.field.pool) + per_site * sites for state, sites in zip(states, to_grow, strict=True))
         return pool_size(words + SPARE_PAGES * grid.page_words + grid.most_words_per_site, LEAST_WORDS)
+
+
+@functools.cache
+def _check_program(model: Model, mesh: Mesh, batch: int, words: int) -> None:
+    """Grows a known cluster in every place of a batch. That takes a few calls, so no verdict is kept on disk."""
+    trial = Lockstep(model, check_request(model, SHORT_MASS), list(mesh.devices))
+    trial._trusted, trial._words = True, words
+    trial.load(np.tile(compiler_check.TRIAL_KEY, (batch, 1)), {})
+    for _ in range(TRIAL_CALLS):
+        if not trial.finished:
+            trial.advance()
+    if not (
+        trial.finished and (trial.sites == trial.sites[0]).all() and compiler_check.is_pinned(model, trial.sites[0, 1:])
+    ):
+        raise compiler_check.wrong_compiler(", or use the engine threads")
 
 
 def sharded_advance(mesh: Mesh) -> Callable[..., Any]:

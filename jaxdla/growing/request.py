@@ -1,5 +1,6 @@
 """How far to grow, and with how many walkers: checked against the limits and the memory, before any allocation."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ from jaxdla.engine import rounds
 from jaxdla.engine.state import Limits
 from jaxdla.errors import InputError
 from jaxdla.growing.capacity import Capacity, check_memory, plan
-from jaxdla.model.limits import MAX_MASS, MAX_POPULATION
+from jaxdla.model.limits import MAX_LAUNCHES, MAX_MASS, MAX_POPULATION
 from jaxdla.model.settings import Model, check_count, check_particles
+from jaxdla.theory.launches import launches_to_find
 
+LAUNCH_RATIO = 1.3  # Walkers are launched about this many times as far out as the farthest site.
 MIN_LATTICE_SIZE = 4  # The smallest whose edge is not its centre.
 
 
@@ -37,9 +40,21 @@ def check_request(model: Model, particles: Any = None, lattice_size: Any = None,
     if lattice_size is not None:
         edge = check_count("lattice_size", lattice_size, MIN_LATTICE_SIZE, 2 * max_extent) // 2 - 1
     walkers = rounds.AUTOMATIC if population is None else check_count("population", population, 1, MAX_POPULATION)
+    _refuse_if_sparse(model)
     capacity = plan(model, mass, edge)
     check_memory(capacity.words)
     return Request(mass, edge, walkers, capacity, Limits(*np.array([mass or MAX_MASS, edge or max_extent], np.int32)))
+
+
+@functools.lru_cache(maxsize=1)
+def _refuse_if_sparse(model: Model) -> None:
+    """In three dimensions nearly every walker misses a few sites that lie far apart."""
+    radius = np.sqrt(model.geometry.squared_length((model.start - model.centre).T).max())
+    if (launches := launches_to_find(model.geometry, model.start, LAUNCH_RATIO * radius)) > MAX_LAUNCHES:
+        raise InputError(
+            f"The start is so sparse that a walker would be launched about {launches:,.0f} times before it found it, "
+            f"and the limit is {MAX_LAUNCHES:,}; put its sites closer together, or add more."
+        )
 
 
 def refuse_at_limit(model: Model, mass: int, extent: int) -> None:

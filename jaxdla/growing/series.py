@@ -9,9 +9,9 @@ from jaxdla.engine.field import Int
 from jaxdla.engine.population import empty_log
 from jaxdla.engine.series import grow_series
 from jaxdla.engine.state import Limits, Setup, State
-from jaxdla.engine.stream import host_numbers, seed_key
+from jaxdla.engine.stream import host_numbers
+from jaxdla.growing.compiler_check import TRIAL_KEY, is_pinned
 from jaxdla.growing.grower import ROWS_PER_CALL, Grower, read_rows
-from jaxdla.growing.request import Request
 from jaxdla.model.settings import Model
 
 KEYS_PER_CALL = 1 << 14
@@ -30,11 +30,10 @@ def clusters_per_call(model: Model, mass: int) -> int:
 
 
 class Series:
-    """Grows one start to the request's mass, again and again."""
+    """Grows a `Grower`'s start to its mass, again and again."""
 
-    def __init__(self, model: Model, request: Request, device: jax.Device) -> None:
-        population = request.population or None
-        self._start = Grower(seed_key(0), model, particles=request.particles, population=population, device=device)
+    def __init__(self, start: Grower) -> None:
+        self._start = start
 
     def grow(self, keys: UInt32[np.ndarray, "n 2"]) -> tuple[np.ndarray, UInt64[np.ndarray, " done"]]:
         """Each key's sites and arrivals, up to the first cluster that runs out of room, which needs a `Grower`."""
@@ -48,12 +47,17 @@ class Series:
             np.int32(len(keys)),
             np.int32(request.population),
         )
-        run = start.program(_series, arguments, None, max_population=request.log_size)
+        run = start.program(_series, arguments, None, self._passes_trial, max_population=request.log_size)
         frozen, arrivals, done = jax.device_get(run(*arguments))
         sites = blank_sites(model, done, int(request.limits.mass))
         grown = sites[:, len(model.start) :]
         grown[:] = read_rows(model, frozen[: done * grown.shape[1]]).sites.reshape(grown.shape)
         return sites, host_numbers(arrivals[:done].T)
+
+    def _passes_trial(self, plain: bool) -> bool:
+        trial = self._start.trial(len(self._start.state.field.pool), plain)
+        sites, _ = Series(trial).grow(np.tile(TRIAL_KEY, (2, 1)))
+        return len(sites) == 2 and all(is_pinned(trial.model, each[1:]) for each in sites)
 
 
 def _series(

@@ -19,6 +19,7 @@ from jaxdla.engine.stream import Words, is_key, key_data, seed_key
 from jaxdla.engine.xla import after_reading, one_kernel, with_64_bits
 from jaxdla.errors import InputError
 from jaxdla.growing.capacity import make_room
+from jaxdla.growing.compiler_check import has_fallen_back
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.request import check_request
 from jaxdla.machine import require_memory
@@ -98,7 +99,7 @@ def step(key: Any, state: GrowthState, population: int = 64) -> tuple[GrowthStat
     _check_state(state)
     if state.mass.ndim:
         raise InputError("The state holds several clusters; write jax.vmap(jaxdla.step)(keys, states).")
-    return _step(key_data(key), state, check_count("population", population, 1, MAX_POPULATION))
+    return _step(key_data(key), state, check_count("population", population, 1, MAX_POPULATION), has_fallen_back())
 
 
 def enlarge(state: GrowthState) -> GrowthState:
@@ -131,13 +132,14 @@ def _refuse_tracing(call: str, *values: Any) -> None:
         raise InputError(f"This allocates, so it cannot run under jit or vmap; write {call} outside, and pass it in.")
 
 
-@jax.jit(static_argnums=2)
-def _step(words: Array, state: GrowthState, population: int) -> tuple[GrowthState, GrowthInfo]:
+@jax.jit(static_argnums=(2, 3))
+def _step(words: Array, state: GrowthState, population: int, plain: bool) -> tuple[GrowthState, GrowthInfo]:
     @sequential_vmap  # Vmapping a round would turn its writes into scatters, which one kernel cannot hold.
     @with_64_bits
     def one_round(words: Array, physics: Physics, cluster: State, limits: Limits) -> tuple[State, rounds.Info]:
         setup = Setup(Words(*words), physics.space.traced_tables(), physics)
-        return one_kernel(functools.partial(_round, population=population))(setup, cluster, limits)
+        function = functools.partial(_round, population=population)
+        return (function if plain else one_kernel(function))(setup, cluster, limits)
 
     cluster, info = one_round(words, state.physics, state.cluster, state.goal)
     finished = (cluster.mass >= state.goal.mass) | (cluster.extent >= state.goal.extent)

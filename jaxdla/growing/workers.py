@@ -85,7 +85,7 @@ class SerialWorker:
 
     @functools.cached_property
     def _series(self) -> Series:
-        return Series(self._order.model, self._order.request, self._order.devices[0])
+        return Series(make_grower(self._order, self._order.key, None))
 
     def _grow_series(self, indices: range) -> Rows | None:
         sites, arrivals = self._series.grow(_keys(self._order, indices))

@@ -16,7 +16,7 @@ from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.settings import make_model
 from jaxdla.spaces.square.space import SQUARE_SPACE
 from tests.engine import plain_walker
-from tests.engine.helpers import KEY, finish, grown
+from tests.engine.helpers import KEY, grown
 
 MODELS = {
     "rule 4": ({}, 300),
@@ -93,7 +93,7 @@ def test_stored_sites_and_counts_are_enough_to_go_on(settings):
     whole, _ = grown(model, 3_000)
     half, stopped = grown(model, 1_500)
     stored = Snapshot([half[1:700], half[700:]], stopped.arrivals, stopped.hit_counts())
-    np.testing.assert_array_equal(finish(Grower(KEY, model, particles=3_000, snapshot=stored)), whole[1_500:])
+    np.testing.assert_array_equal(Grower(KEY, model, particles=3_000, snapshot=stored).finish(), whole[1_500:])
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from jaxdla.model.settings import make_model
 from jaxdla.spaces.square import levels, moves
 from jaxdla.spaces.square.space import SQUARE_SPACE
 from jaxdla.tables import layout
-from tests.engine.helpers import finish
 
 NEIGHBOURS = ["E", "N", "W", "S", "NE", "NW", "SW", "SE"]
 GROWN = 150
@@ -29,7 +28,7 @@ models = st.builds(make_model, rules, starts)
 
 def grow(key, model):
     grower = Grower(key, model, particles=len(model.start) + GROWN, population=40)
-    return np.concatenate([model.start, finish(grower)]), grower
+    return np.concatenate([model.start, grower.finish()]), grower
 
 
 def probes_near(sites, key):

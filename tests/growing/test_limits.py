@@ -14,7 +14,7 @@ from jaxdla.model.limits import MAX_EXTENT, MAX_MASS
 from jaxdla.model.settings import make_model
 from jaxdla.spaces.square.space import SQUARE_SPACE
 from tests.engine import plain_walker
-from tests.engine.helpers import KEY, finish, grown
+from tests.engine.helpers import KEY, grown
 
 GRID = SQUARE_SPACE.grid
 
@@ -63,7 +63,7 @@ def test_growth_past_the_extent_is_refused_and_keeps_what_grew():
     edge = limits.MAX_START_EXTENT
     grower = Grower(KEY, make_model(rule="E", start=[(-edge, 0), (edge, 0)]), particles=1000)
     with pytest.raises(jaxdla.InputError, match=f"limit of {MAX_EXTENT:,} sites from its centre"):
-        finish(grower)
+        grower.finish()
     assert (grower.extent, grower.mass > 2) == (MAX_EXTENT, True)
 
 

@@ -77,7 +77,7 @@ def rung_by_reach(geometry: Geometry, reach: Int, place: Place) -> tuple[Bool[Ar
     half = _bit_length(square) >> 1
     distance = ((square >> half) + (1 << half) >> 1) + 1  # One of Newton's steps, which never falls short of a root.
     clear = square - 2 * radius * distance + radius**2
-    return square >= 4 * radius**2, rung_of(jnp.maximum(clear, 2)) + RUNGS_PER_BIT * jnp.int32(shift)
+    return square >= 4 * radius**2, once(rung_of(jnp.maximum(clear, 2)) + RUNGS_PER_BIT * jnp.int32(shift))
 
 
 def rung_of(square: Array) -> Int:

@@ -75,7 +75,8 @@ class LatticeSpace(Space):
         outside, outer_rung = moves.rung_by_reach(self.geometry, state.reach, walker.place)
         lost = outside & self._is_lost(state.reach, outer_rung)
         # The field may not extend to a walker outside, which looks at the centre and ignores what it sees.
-        nearness, reading = look(state.field, walker.level, tuple(jnp.where(outside, 0, each) for each in walker.place))
+        inside = tuple(jnp.where(outside, 0, each) for each in walker.place)
+        nearness, reading = look(state.field, walker.level, once(inside))
         grade = levels.top(self.grades, walker.level) - nearness
         marked = ~outside & (walker.level == 0) & (grade <= levels.STICKY)
         touched = touch(setup.physics.sticking, walker, marked, grade == levels.FROZEN, bits.law)

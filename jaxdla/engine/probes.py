@@ -1,0 +1,71 @@
+"""Walkers that freeze nothing. The cluster stays as it is, so they need no commit and may end in any order."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Int32
+
+from jaxdla.engine.commit import revalidate
+from jaxdla.engine.field import Int
+from jaxdla.engine.lockstep import walk_on
+from jaxdla.engine.population import empty_log, launch_population, speculate
+from jaxdla.engine.state import Setup, State
+from jaxdla.engine.stream import add_to_words, join_words, walker_key
+from jaxdla.engine.walker import STUCK, Outing, Walker, finish, go_out, has_ended, new_walker
+from jaxdla.engine.xla import after_reading, choose, put_row, repeat, row
+
+POPULATION = 1024
+PROBES_PER_CALL = 1 << 17
+LOCKSTEP_LANES = 8192
+
+Ends = Int32[Array, "probes dimension+1"]  # Each one's last site, and 1 if that is sticky.
+
+
+def probe(setup: Setup, state: State, count: Int) -> Ends:
+    """Where the next `count` walkers end, as a CPU best finds it."""
+
+    def one_round(index: Int, carry: tuple) -> tuple:
+        first, (ends, log) = index * POPULATION, carry
+        size, later = (
+            jnp.minimum(count - first, POPULATION),
+            state._replace(arrivals=add_to_words(state.arrivals, first)),
+        )
+        log = speculate(setup, state, size, launch_population(setup, later, size, log))
+
+        def conclude(k: Int, ends: Ends) -> Ends:
+            return put_row(ends, first + k, _end(finish(setup, state, row(log.keys, k), revalidate(state, log, k))))
+
+        return repeat(size, conclude, ends), log
+
+    rounds = -(-count // after_reading((setup, state), POPULATION))
+    return repeat(rounds, one_round, (_no_ends(setup), empty_log(setup, POPULATION)))[0]
+
+
+def probe_in_lockstep(setup: Setup, state: State, count: Int) -> Ends:
+    """The same as a GPU or TPU does. A lane whose walker has ended takes the one LOCKSTEP_LANES further on."""
+
+    @jax.vmap
+    def iterate(index: Int, walker: Walker, outing: Outing) -> tuple:
+        key = walker_key(setup.key, join_words(add_to_words(state.arrivals, index)))
+        walker, outing = walk_on(setup, state, key, walker, outing)
+        ended = has_ended(walker) & (index < count)
+        lane = index + LOCKSTEP_LANES * jnp.int32(ended), choose(ended, new_walker(setup), walker), outing
+        return lane, _end(walker) * jnp.int32(ended)
+
+    def iterate_all(carry: tuple) -> tuple:
+        (indices, *_), ends = carry
+        lanes, found = iterate(*carry[0])
+        return lanes, ends.at[indices[:, None], jnp.arange(ends.shape[1])[None]].add(found, mode="drop")
+
+    lanes = jax.vmap(lambda k: (k, new_walker(setup), go_out(new_walker(setup))))(
+        jnp.arange(LOCKSTEP_LANES, dtype=jnp.int32)
+    )
+    return lax.while_loop(lambda carry: (carry[0][0] < count).any(), iterate_all, (lanes, _no_ends(setup)))[1]
+
+
+def _no_ends(setup: Setup) -> Ends:
+    return jnp.zeros((PROBES_PER_CALL, setup.space.grid.dimension + 1), jnp.int32)
+
+
+def _end(walker: Walker) -> Int32[Array, " dimension+1"]:
+    return jnp.stack([*walker.place, jnp.int32(walker.status == STUCK)])

@@ -1,0 +1,71 @@
+"""A fault in a compiler can change a cluster without a sign, so under an untested one each program grows a known one.
+
+The known cluster is of a model that compiles to the same program as the user's.
+"""
+
+import hashlib
+import warnings
+from collections.abc import Callable
+
+import jax
+import jaxlib
+import numpy as np
+
+from jaxdla.engine.stream import seed_key
+from jaxdla.errors import JaxdlaError
+from jaxdla.growing.compilation import Program
+from jaxdla.model.settings import Model, make_model
+
+TESTED_VERSIONS = {"0.10.2", "0.12.1"}  # Of JAX and jaxlib, on the CPU.
+TRIAL_KEY = seed_key(1)
+SHORT_MASS, TRIAL_MASS = 40, 3000  # The first is for the lockstep engine, which grows a whole batch of them.
+# By space, sticking below 1 and hits above 1: how the SHA-256 of the grown sites begins, at those masses.
+PINNED: dict[tuple[str, bool, bool], tuple[str, str]] = {}
+
+_fallen_back = False
+
+
+def is_tested(device: jax.Device) -> bool:
+    return device.platform == "cpu" and {jax.__version__, jaxlib.__version__} <= TESTED_VERSIONS
+
+
+def trial_model(model: Model) -> Model:
+    return make_model(sticking=0.5 if model.sticking < 1 else 1, hits=min(model.hits, 2), space=model.space)
+
+
+def site_digest(sites: np.ndarray) -> str:
+    return hashlib.sha256(sites.astype("<i4")).hexdigest()[:12]
+
+
+def is_pinned(model: Model, sites: np.ndarray) -> bool:
+    """Whether these are the sites that grow on the trial model's start, up to one of the two masses."""
+    return site_digest(sites) in PINNED[model.space, model.sticking < 1, model.hits > 1]
+
+
+def needs_plain(program: Callable[[bool], Program], trial: Callable[[bool], bool]) -> bool:
+    """Whether only the plain form of a program is right. Both arguments take `plain`, and each verdict is kept."""
+    global _fallen_back
+    if program(False).passes(lambda: trial(False)):
+        return False
+    if not program(True).passes(lambda: trial(True)):
+        raise wrong_compiler()
+    _fallen_back = True
+    warnings.warn(
+        f"jaxlib {jaxlib.__version__} compiles the fast form of the engine wrongly, so a far slower form is used, "
+        f"which gives the right sites; for full speed {_remedy()}.",
+        stacklevel=1,
+    )
+    return True
+
+
+def has_fallen_back() -> bool:
+    """Whether any fast program has failed in this process, which speaks against those that cannot be checked."""
+    return _fallen_back
+
+
+def wrong_compiler(otherwise: str = "") -> JaxdlaError:
+    return JaxdlaError(f"jaxlib {jaxlib.__version__} grows a known cluster wrongly here; {_remedy()}{otherwise}.")
+
+
+def _remedy() -> str:
+    return f"install a tested JAX ({' or '.join(sorted(TESTED_VERSIONS))})"
