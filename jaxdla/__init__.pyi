@@ -15,6 +15,7 @@ from .readers import read_cluster as read_cluster
 from .readers import read_start as read_start
 from .runs.cluster import Cluster as Cluster
 from .runs.cluster import grow as grow
+from .runs.drawing import draw as draw
 from .runs.ensemble import Ensemble as Ensemble
 from .runs.ensemble import grow_ensemble as grow_ensemble
 from .runs.replay import replay as replay

@@ -17,7 +17,6 @@ MODULES = ["jaxdla", "jaxdla.tables", *(f"jaxdla.experiments.{name}" for name in
 NOT_YET = [
     "analyze",
     "paper",
-    "benchmark",
     "bias",
     "budget",
 ]

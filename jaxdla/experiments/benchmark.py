@@ -1,5 +1,6 @@
 """Measure jaxdla's speed as a ratio to the C++ baseline, in paired runs."""
 
+import math
 import statistics
 import tempfile
 from collections.abc import Sequence
@@ -9,16 +10,17 @@ from absl import flags
 
 from jaxdla.errors import InputError
 from jaxdla.experiments import contestants
-from jaxdla.experiments.contestants import in_new_process, on_cores
+from jaxdla.experiments.contestants import Baseline, in_new_process, on_cores
+from jaxdla.model.geometry import GEOMETRIES, SQUARE, find_geometry
 from jaxdla.model.limits import MAX_MASS, MAX_POPULATION
 from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.command_line import run
-from jaxdla.terminal.flag_types import define_count
+from jaxdla.terminal.flag_types import define_count, define_parsed
 
-USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--particles=1e6] [--pairs=5]
+USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--space=cubic] [--particles=1e6]
 
-Runs jaxdla and the C++ baseline by turns on the same core, under rule 4, and prints medians with their ranges.
-It needs Linux, a C++ compiler, and nothing else running."""
+Runs jaxdla and the C++ baseline by turns on the same core, under the default rule, and prints medians with their
+ranges. It needs Linux, a C++ compiler, and nothing else running."""
 
 DEFAULT_PARTICLES = 10**6
 LARGEST_BASELINE_LATTICE = 1 << 17  # Its dense bit arrays take 3 GB.
@@ -27,6 +29,7 @@ LARGEST_BASELINE_LATTICE = 1 << 17  # Its dense bit arrays take 3 GB.
 def define_flags(flag_values: flags.FlagValues) -> None:
     works = ["growth", "command", "ensembles"]
     flags.DEFINE_enum("work", "growth", works, "growth alone, the whole command, or ensembles", flag_values=flag_values)
+    define_parsed("space", SQUARE.name, ", ".join(GEOMETRIES), flag_values, lambda text: find_geometry(text).name)
     define_count("particles", None, "final mass; 1e6 unless --lattice_size is given", flag_values, 1000, MAX_MASS)
     define_count("lattice_size", None, "grow to this edge, a power of two", flag_values, 1024, LARGEST_BASELINE_LATTICE)
     define_count("population", None, "jaxdla's walkers a round; by default its own", flag_values, 1, MAX_POPULATION)
@@ -37,14 +40,17 @@ def define_flags(flag_values: flags.FlagValues) -> None:
 def main(options: flags.FlagValues, positional: list[str]) -> None:
     if positional:
         raise InputError(f"This command takes no argument, but got {positional[0]!r}; see --help.")
-    if options.lattice_size and (options.lattice_size.bit_count() != 1 or options.work != "growth"):
-        raise InputError("--lattice_size must be a power of two, such as 65536, and goes with --work=growth.")
+    space, edge = options.space, options.lattice_size
+    if edge and (edge.bit_count() != 1 or options.work != "growth" or space != SQUARE.name):
+        raise InputError(
+            "--lattice_size must be a power of two, such as 65536, and is for growth on the square lattice."
+        )
     particles = options.particles or (None if options.lattice_size else DEFAULT_PARTICLES)
     seeds = range(1, options.pairs + 1)
     if options.work == "ensembles":
-        return compare_cores(seeds)
+        return compare_cores(space, seeds)
     with tempfile.TemporaryDirectory() as scratch:
-        baseline = contestants.build_baseline(Path(scratch))
+        baseline = Baseline(space, Path(scratch))
         if options.work == "growth":
             compare_growth(baseline, seeds, options.cores, particles, options.lattice_size, options.population)
         else:
@@ -52,49 +58,58 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
 
 
 def compare_growth(
-    baseline: Path, seeds: range, cores: int, particles: int | None, lattice_size: int | None, population: int | None
+    baseline: Baseline,
+    seeds: range,
+    cores: int,
+    particles: int | None,
+    lattice_size: int | None,
+    population: int | None,
 ) -> None:
     theirs, ours = [], []
     for seed in seeds:
         with on_cores(1):
-            theirs.append(contestants.time_baseline(baseline, seed, particles, lattice_size))
+            theirs.append(baseline.time(seed, particles, lattice_size))
         with on_cores(cores):
-            ours.append(in_new_process(contestants.time_growth, seed, particles, lattice_size, population))
+            ours.append(
+                in_new_process(contestants.time_growth, baseline.space, seed, particles, lattice_size, population)
+            )
     show("times the baseline's rate", [a.rate / b.rate for a, b in zip(ours, theirs, strict=True)], ".2f")
     for name, timings in (("jaxdla", ours), ("baseline", theirs)):
         show(f"{name}: particles", [each.particles for each in timings], ",.0f")
         show(f"{name}: particles a second", [each.rate for each in timings], ",.0f")
-        show(f"{name}: steps a particle", [each.steps for each in timings])
+        if not math.isnan(timings[0].steps):
+            show(f"{name}: steps a particle", [each.steps for each in timings])
     show("jaxdla: walkers replayed, %", [100 * each.replayed for each in ours])
     show("jaxdla: compiling and allocating, s", [each.compile_seconds for each in ours])
     show("jaxdla: peak memory, MB", [each.peak_bytes / 1e6 for each in ours], ",.0f")
 
 
-def compare_command(baseline: Path, seeds: range, cores: int, particles: int, scratch: Path) -> None:
+def compare_command(baseline: Baseline, seeds: range, cores: int, particles: int, scratch: Path) -> None:
     theirs: list[float] = []
     ours: dict[str, list[float]] = {"nothing cached": [], "second run": []}
     for seed in seeds:
         with on_cores(1):
-            theirs.append(particles / contestants.time_baseline(baseline, seed, particles, None).rate)
+            theirs.append(particles / baseline.time(seed, particles, None).rate)
         with on_cores(cores):
             for seconds in ours.values():
-                seconds.append(contestants.time_command(seed, particles, scratch / "run", scratch / f"cache{seed}"))
+                folders = scratch / "run", scratch / f"cache{seed}"
+                seconds.append(contestants.time_command(baseline.space, seed, particles, *folders))
     show("baseline: growth alone, s", theirs)
     for name, seconds in ours.items():
         show(f"{name}, s", seconds)
         show(f"{name}, times the baseline's time", [a / b for a, b in zip(seconds, theirs, strict=True)], ".2f")
 
 
-def compare_cores(seeds: range) -> None:
+def compare_cores(space: str, seeds: range) -> None:
     def seconds(cores: int, seed: int, *request: object) -> float:
         with on_cores(cores):
-            return in_new_process(contestants.time_ensemble, seed, *request)
+            return in_new_process(contestants.time_ensemble, space, seed, *request)
 
     pairs = [(seconds(1, seed, 200, 10**5), seconds(2, seed, 200, 10**5)) for seed in seeds]
     show("200 clusters of 1e5 on one core, s", [one for one, _ in pairs])
     show("speed-up on two cores", [one / two for one, two in pairs], ".2f")
     show("1e6 clusters of 5 on two cores, s", [seconds(2, seed, 10**6, 5) for seed in seeds])
-    bar = start_shape("bar", 750)
+    bar = start_shape("bar", 750, space=space)
     show("40,000 arrivals on a bar of 1,501, s", [seconds(2, seed, 40_000, len(bar) + 1, bar) for seed in seeds])
 
 

@@ -14,25 +14,22 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from jaxdla.engine.stream import seed_key
 from jaxdla.errors import JaxdlaError
 from jaxdla.files.shipped import shipped_folder
-from jaxdla.growing.grower import Grower
+from jaxdla.model.geometry import SQUARE
 from jaxdla.model.settings import make_model
-from jaxdla.runs.ensemble import grow_ensemble
-from jaxdla.spaces.square.space import SQUARE_SPACE
 from jaxdla.storage.costs import peak_memory
 
 T = TypeVar("T")
 
-BASELINE_SOURCE = "loh.cpp"
-SPARE_EXTENT = 1.5  # The baseline's lattice is dense, so it gets the smallest that is safely large enough.
+# The square baseline's lattice is dense, so it gets the smallest that is safely large enough for a mass.
+SIDE_FACTOR, SIDE_EXPONENT = 1.8, 0.62
 
 
 class Timing(NamedTuple):
     particles: int
     seconds: float  # Of growth alone.
-    steps: float  # A particle.
+    steps: float = math.nan  # A particle, if they are counted.
     compile_seconds: float = 0.0
     replayed: float = 0.0  # The share of walkers.
     peak_bytes: int = 0
@@ -42,48 +39,62 @@ class Timing(NamedTuple):
         return self.particles / self.seconds
 
 
-def build_baseline(folder: Path) -> Path:
-    """Compiles the baseline for this machine."""
-    source = shipped_folder("experiments") / BASELINE_SOURCE
-    compiler = shutil.which(os.environ.get("CXX", "g++")) or shutil.which("c++")
-    if compiler is None:
-        raise JaxdlaError("The baseline needs a C++ compiler; install g++, or name another in the variable CXX.")
-    _run([compiler, "-std=c++17", "-O3", "-march=native", "-o", str(folder / "loh"), str(source)])
-    return folder / "loh"
+class Baseline:
+    """A space's C++ program, compiled for this machine: the paper's algorithm, or elsewhere an approximate one."""
+
+    def __init__(self, space: str, folder: Path) -> None:
+        self.space, name = space, "loh" if space == SQUARE.name else "spaces"
+        self._program, source = str(folder / name), shipped_folder("experiments") / f"{name}.cpp"
+        compiler = shutil.which(os.environ.get("CXX", "g++")) or shutil.which("c++")
+        if compiler is None:
+            raise JaxdlaError("The baseline needs a C++ compiler; install g++, or name another in the variable CXX.")
+        _run([compiler, "-std=c++17", "-O3", "-march=native", "-o", self._program, str(source)])
+
+    def time(self, seed: int, particles: int | None, lattice_size: int | None) -> Timing:
+        mass = particles or 10**12
+        if self.space != SQUARE.name:
+            report = _run([self._program, self.space, str(mass), "1", str(seed)]).stdout
+            return Timing(mass, mass / float(report.split()[1]))
+        side_bits = max(10, math.ceil(math.log2(lattice_size or SIDE_FACTOR * mass**SIDE_EXPONENT)))
+        report = _run([self._program, *map(str, [mass, seed, 4, side_bits])]).stderr
+        grown, _, rate, squares, lines = map(float, re.findall(r"\d+\.?\d*", report))
+        return Timing(int(grown), grown / rate, squares + lines)
 
 
-def time_baseline(program: Path, seed: int, particles: int | None, lattice_size: int | None) -> Timing:
-    estimates = SQUARE_SPACE.estimates
-    side = lattice_size or 2 * SPARE_EXTENT * estimates.extent_factor * (particles or 0) ** estimates.extent_exponent
-    arguments = [particles or 10**12, seed, 4, max(10, math.ceil(math.log2(side)))]
-    report = _run([str(program), *map(str, arguments)]).stderr
-    mass, _, rate, squares, lines = map(float, re.findall(r"\d+\.?\d*", report))
-    return Timing(int(mass), mass / rate, squares + lines)
+def time_growth(
+    space: str, seed: int, particles: int | None, lattice_size: int | None, population: int | None
+) -> Timing:
+    from jaxdla.engine.stream import seed_key
+    from jaxdla.growing.grower import Grower
 
-
-def time_growth(seed: int, particles: int | None, lattice_size: int | None, population: int | None) -> Timing:
-    began = time.perf_counter()
-    grower = Grower(seed_key(seed), make_model(), particles=particles, lattice_size=lattice_size, population=population)
+    began, model = time.perf_counter(), make_model(space=space)
+    grower = Grower(seed_key(seed), model, particles=particles, lattice_size=lattice_size, population=population)
     ready = time.perf_counter()
     while not grower.finished:
         grower.advance()
     seconds = time.perf_counter() - ready - grower.compile_seconds
-    steps, replayed = grower.draws / grower.arrivals - 2, grower.replayed / grower.arrivals  # A launch takes two draws.
+    steps, replayed = (
+        grower.draws / grower.arrivals - grower.setup.space.launch_draws,
+        grower.replayed / grower.arrivals,
+    )
     return Timing(grower.mass, seconds, steps, ready - began + grower.compile_seconds, replayed, peak_memory())
 
 
-def time_ensemble(seed: int, clusters: int, particles: int, start: Any = None) -> float:
+def time_ensemble(space: str, seed: int, clusters: int, particles: int, start: Any = None) -> float:
     """Seconds, once compiled."""
-    grow_ensemble(seed_key(seed), 2, particles, start=start)
+    from jaxdla.engine.stream import seed_key
+    from jaxdla.runs.ensemble import grow_ensemble
+
+    grow_ensemble(seed_key(seed), 2, particles, start=start, space=space)
     began = time.perf_counter()
-    grow_ensemble(seed_key(seed), clusters, particles, start=start)
+    grow_ensemble(seed_key(seed), clusters, particles, start=start, space=space)
     return time.perf_counter() - began
 
 
-def time_command(seed: int, particles: int, folder: Path, cache: Path) -> float:
+def time_command(space: str, seed: int, particles: int, folder: Path, cache: Path) -> float:
     """Seconds for the whole grow command, from starting Python to the picture."""
     shutil.rmtree(folder, ignore_errors=True)
-    flags = [f"--particles={particles}", f"--seed={seed}", f"--out={folder}"]
+    flags = [f"--space={space}", f"--particles={particles}", f"--seed={seed}", f"--out={folder}"]
     began = time.perf_counter()
     _run([sys.executable, "-m", "jaxdla.experiments.grow", *flags], JAX_COMPILATION_CACHE_DIR=str(cache))
     return time.perf_counter() - began

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxdla.engine.field import CENTRE_CELL, PAGE_CELLS, TILE_SIDE
 from jaxdla.model.shapes import start_shape
+from jaxdla.spaces.square.space import SQUARE_SPACE
 
 
 def _astride(edges):
@@ -14,8 +14,9 @@ def _astride(edges):
 
 
 _RING, _WIDE_RING = start_shape("ring", 24), start_shape("ring", 80)
-_TILE_EDGE = -CENTRE_CELL % TILE_SIDE
-_PAGE_EDGES = [-CENTRE_CELL, PAGE_CELLS - CENTRE_CELL]
+_GRID = SQUARE_SPACE.grid
+_TILE_EDGE = -_GRID.centre_cell % _GRID.tile_side
+_PAGE_EDGES = [-_GRID.centre_cell, _GRID.page_side - _GRID.centre_cell]
 
 STARTS = {
     # One site thick, with an arm that a walker can cross under some rules.
@@ -29,4 +30,24 @@ STARTS = {
     + np.array([2 * 10**9, -(2 * 10**9)]),
     "tile edges": _astride([_TILE_EDGE * 4**level for level in range(4)] + _PAGE_EDGES),
     "level edges": _astride([_TILE_EDGE * 4**level for level in range(4, 7)] + [4 * edge for edge in _PAGE_EDGES]),
+}
+
+_HEXAGON, _SHELL = start_shape("ring", 14, space="triangular"), start_shape("ring", 6, space="cubic")
+_PLATE = [(40, y, z) for y in range(-6, 7) for z in range(-3, 4)]
+
+LATTICE_STARTS = {
+    "triangular": {
+        "hollow": np.concatenate([_HEXAGON[_HEXAGON[:, 0] < 13], [(3, 2)]]),
+        "scattered": STARTS["scattered"] * 40,
+        "off centre": STARTS["far"],
+        "thin": STARTS["thin"],
+    },
+    "cubic": {
+        # A shell with a mouth and an island.
+        "hollow": np.concatenate([_SHELL[_SHELL[:, 0] < 4], [(1, 2, 0)]]),
+        "scattered": np.array([(k**3 % 401 - 200, k**5 % 307 - 150, k**2 % 211 - 100) for k in range(1, 60)]),
+        "off centre": np.pad(STARTS["far"], ((0, 0), (0, 1))),
+        # Nearly all on one side of the centre, which is what launching again too early gets most wrong.
+        "one-sided": np.array([*_PLATE, *((-40, y, 0) for y in range(12))]),
+    },
 }

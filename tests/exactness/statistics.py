@@ -30,7 +30,7 @@ def chi_square_sigmas(counts, chance, bins=None):
 
 
 def site_sigmas(drawn, sites, chance):
-    """The worst of four tests: site by site, and in coarse bands of y, of x and of distance from the mean site.
+    """The worst of these: site by site, and in coarse bands of each coordinate and of distance from the mean site.
 
     The first sees errors at the scale of the lattice, and the others see smooth ones. A site of chance 0 is infinite.
     """
@@ -38,8 +38,8 @@ def site_sigmas(drawn, sites, chance):
     counts = np.array([seen[site] for site in map(tuple, sites.tolist())])
     if counts[chance > 0].sum() < len(drawn):
         return np.inf
-    x, y = (sites - chance @ sites).T
-    orders = [np.argsort(values, kind="stable") for values in (y, x, np.hypot(x, y))]
+    offsets = (sites - chance @ sites).T
+    orders = [np.argsort(values, kind="stable") for values in (*offsets, np.hypot.reduce(offsets))]
     bands = [chi_square_sigmas(counts[order], chance[order], bins=6) for order in orders]
     return np.nanmax([chi_square_sigmas(counts, chance), *bands])
 

@@ -6,13 +6,17 @@ import sys
 from unittest import mock
 
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 from jaxdla.engine import commit, field, marking, walker
 from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
 from jaxdla.growing import compilation
+from jaxdla.spaces import SPACES
+from jaxdla.spaces.lattice import moves as lattice_moves
 from jaxdla.spaces.square import levels, moves
+from jaxdla.tables import jumps
 
 RIVALS = 8
 
@@ -21,6 +25,7 @@ RIVALS = 8
 def engine_with(*changes):
     """Each change is (function, wrong): `wrong` replaces it throughout the engine, and gets it as first argument."""
     engine = [module for name, module in sys.modules.items() if name.startswith(("jaxdla.engine.", "jaxdla.spaces."))]
+    assert all(space.fingerprint for space in SPACES.values())  # Each is kept, so it must not be found in here.
     with pytest.MonkeyPatch.context() as patch:
         for function, wrong in changes:
             for module in engine:
@@ -103,3 +108,31 @@ def one_hit_short():
         return counted, count + 1
 
     return engine_with((marking.add_hits, count_ahead))
+
+
+def rounded_sphere():
+    """Every jump but the single step goes to a uniform point of the clear sphere, and then to the nearest site."""
+
+    def jump_on_sphere(jump, geometry, ladder, rung, bits, dtype):
+        exact, tie = jump(geometry, ladder, rung, bits, dtype)
+        u, v = (jnp.float64(word >> jnp.iinfo(word.dtype).bits - 32) / 2**32 for word in bits)
+        z = (2 * v - 1) * (geometry.dimension == 3)
+        direction = [jnp.sqrt(1 - z**2) * part(2 * np.pi * u) for part in (jnp.cos, jnp.sin)] + [z]
+        radius = jnp.sqrt(jnp.float64(2 + rung % 2) * jnp.exp2(jnp.float64(rung // 2 - 1)))
+        point = [radius * sum(map(jnp.multiply, direction, column)) for column in np.linalg.inv(geometry.basis).T]
+        best, least = exact, jnp.inf
+        for corner in np.ndindex((2,) * geometry.dimension):
+            site = [jnp.floor(part) + up for part, up in zip(point, corner, strict=True)]
+            miss = geometry.squared_length(list(map(jnp.subtract, site, point)))
+            best, least = (
+                choose(miss < least, tuple(part.astype(dtype) for part in site), best),
+                jnp.minimum(miss, least),
+            )
+        return choose(rung > 1, best, exact), tie
+
+    return engine_with((lattice_moves.jump, jump_on_sphere))
+
+
+def early_relaunch():
+    """A walker is launched again as soon as it could jump as far as the reach: at a little over twice the reach."""
+    return engine_with((jumps.relaunch_bits, lambda *_: 0))

@@ -25,8 +25,19 @@ def test_both_programs_grow_the_mass_asked_for():
     assert "times the baseline's rate" in medians
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("g++") is None, reason="needs a C++ compiler")
+def test_the_other_lattices_have_their_own_baseline():
+    command = [sys.executable, "-m", "jaxdla.experiments.benchmark", "--space=cubic", "--particles=2e3", "--pairs=1"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    values = {name: float(value.replace(",", "")) for name, value in re.findall(r"(?m)^(.*?)  +([\d,.]+)$", report)}
+    assert values["jaxdla: particles"] == values["baseline: particles"] == 2_000
+    assert 100 < values["jaxdla: steps a particle"] < 400  # The square lattice takes under 50.
+    assert "times the baseline's rate" in values
+
+
 def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CXX", raising=False)
     with pytest.raises(JaxdlaError, match=r"install g\+\+"):
-        contestants.build_baseline(tmp_path)
+        contestants.Baseline("square", tmp_path)

@@ -1,6 +1,5 @@
 """One walker of stream 1, defined in plain Python, sharing only the tables with the engine."""
 
-
 from jaxdla.tables.load import load_tables
 
 DRAW = 2**64 - 1
