@@ -17,7 +17,7 @@ from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.command_line import run
 from jaxdla.terminal.flag_types import define_count, define_parsed
 
-USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--space=cubic] [--particles=1e6]
+USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--space=cubic] [--pairs=5]
 
 Runs jaxdla and the C++ baseline by turns on the same core, under the default rule, and prints medians with their
 ranges. It needs Linux, a C++ compiler, and nothing else running."""

@@ -38,6 +38,7 @@ class Ladder(NamedTuple):
     columns: UInt32[Array, " rungs"]
     first_node: Int32[Array, " rungs"]
     spacing: Int64[Array, " rungs"]
+    near_spacing: Int32[Array, " rungs"]  # The same, for the rungs whose jumps fit 32 bits.
     launch_radius: Int64[Array, " rungs"]
 
 
@@ -46,7 +47,7 @@ def jump(geometry: Geometry, ladder: Ladder, rung: Int, bits: Draw, dtype: type)
     width = jnp.iinfo(bits.law.dtype).bits
     columns = once(take(ladder.columns, rung))
     column_bits = (columns >> COLUMN_SHIFT).astype(bits.law.dtype)
-    column = jnp.uint32(bits.law >> (width - column_bits & width - 1))
+    column = once(jnp.uint32(bits.law >> (width - column_bits & width - 1)))
     table = ladder.entries if width == 64 else ladder.short_entries
     entry = take(table, (columns & (1 << COLUMN_SHIFT) - 1) + column)
     fraction, threshold = bits.law << column_bits >> ALIAS_BITS, entry >> ALIAS_BITS
@@ -54,7 +55,7 @@ def jump(geometry: Geometry, ladder: Ladder, rung: Int, bits: Draw, dtype: type)
     node, size = once(take(ladder.nodes, take(ladder.first_node, rung) + orbit)), node_bits(geometry)
     offset = [jnp.int32(node) << 32 - size * (axis + 1) >> 32 - size for axis in range(geometry.dimension)]
     offset, turn_tie = _orient(geometry, offset, bits.symmetry)
-    spacing = take(ladder.spacing, rung).astype(dtype)
+    spacing = take(ladder.spacing if dtype == jnp.int64 else ladder.near_spacing, rung)
     return tuple(spacing * part.astype(dtype) for part in offset), (fraction == threshold) | turn_tie
 
 

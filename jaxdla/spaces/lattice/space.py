@@ -47,7 +47,7 @@ class LatticeSpace(Space):
     def tables(self) -> Ladder:
         jumps = load_jumps(self.geometry)
         columns = (jumps.column_bits << moves.COLUMN_SHIFT | jumps.first_entry).astype(np.uint32)
-        by_rung = columns, jumps.first_node, jumps.spacing, jumps.launch_radius
+        by_rung = columns, jumps.first_node, jumps.spacing, jumps.spacing.astype(np.int32), jumps.launch_radius
         return Ladder._make([jumps.entries, shorten(jumps.entries), jumps.nodes, *by_rung])
 
     def nearness_at(self, rule: Rule, offsets: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ class LatticeSpace(Space):
         """The new place, the status there, the size of the move, and whether a short draw leaves it in doubt."""
         rung = once(rung)
         offset, tie = moves.jump(self.geometry, tables, rung, bits, origin[0].dtype)
-        place = choose(moving, tuple(map(jnp.add, origin, offset)), origin)
+        place = once(choose(moving, tuple(map(jnp.add, origin, offset)), origin))
         is_far = functools.reduce(jnp.maximum, map(abs, place)) >= FAR_COORDINATE
         return place, jnp.where(is_far, jnp.int32(FAR), NEAR), jnp.where(moving, moves.clear_radius(rung), 0), tie
 
