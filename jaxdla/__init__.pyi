@@ -18,6 +18,7 @@ from .runs.cluster import grow as grow
 from .runs.drawing import draw as draw
 from .runs.ensemble import Ensemble as Ensemble
 from .runs.ensemble import grow_ensemble as grow_ensemble
+from .runs.measuring import analyze as analyze
 from .runs.replay import replay as replay
 from .runs.replay import replay_particle as replay_particle
 from .spaces.single_moves import jump as jump

@@ -15,8 +15,6 @@ from jaxdla.terminal.commands import COMMANDS
 
 MODULES = ["jaxdla", "jaxdla.tables", *(f"jaxdla.experiments.{name}" for name in COMMANDS)]
 NOT_YET = [
-    "analyze",
-    "paper",
     "bias",
     "budget",
 ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxdla.analysis.blocks import check_sites, geometry_of, position_blocks
-from jaxdla.analysis.growth import Table
+from jaxdla.analysis.columns import Table
 from jaxdla.model.settings import check_count
 
 DEFAULT_BINS = 72  # with a multiple of 24, each lattice's axes and diagonals lie in the middle of bins

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxdla.analysis.blocks import BLOCK_SITES, check_sites, geometry_of, position_blocks
+from jaxdla.analysis.columns import Table
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import Geometry, find_geometry
-
-Table = dict[str, np.ndarray]
 
 # Ten masses a decade, in hundredths. Whole numbers give every platform the same rows.
 DECADE_STEPS = (100, 125, 160, 200, 250, 320, 400, 500, 640, 800)
@@ -53,6 +52,16 @@ def growth_table(sites: np.ndarray, centre: Sequence[float] | None = None, *, sp
     ]
     shape = (*sites.shape[:-2], len(mass))
     return {"mass": mass} | {name: np.concatenate([part[name] for part in parts]).reshape(shape) for name in parts[0]}
+
+
+def space_dimension(growth: Mapping[str, np.ndarray]) -> int:
+    """Of the space in which a table of growth, or of its means, was measured."""
+    return 3 if "cubic_harmonic" in growth else 2
+
+
+def anisotropy_column(growth: Mapping[str, np.ndarray]) -> str:
+    """The harmonic in such a table that its lattice favours."""
+    return next(name for name in ("cubic_harmonic", "cos_6phi", "cos_4phi") if name in growth)
 
 
 def _harmonic_names(geometry: Geometry | None, dimension: int) -> tuple[str, ...]:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxdla.analysis.blocks import bounding_box, check_sites, numbered_blocks
-from jaxdla.analysis.growth import Table, mass_grid
+from jaxdla.analysis.columns import Table
+from jaxdla.analysis.growth import mass_grid
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import Geometry, Rule, find_geometry
 from jaxdla.model.rules import parse_rule

@@ -1,5 +1,6 @@
 """A cluster to measure or draw, wherever it came from."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Iterator
@@ -59,6 +60,9 @@ class Specimen:
             return self.given_parents
         if self.rule:
             return marks.parents(self.sites, self.rule, self.start_mass, space=self.geometry)
+        if self.geometry:
+            with contextlib.suppress(InputError):  # The same, far sooner, if each site touches an earlier one.
+                return marks.parents(self.sites, None, self.start_mass, space=self.geometry)
         return nearest_earlier(self.cartesian(self.sites), self.start_mass)
 
     def cartesian(self, sites: Any) -> Float64[np.ndarray, "*sites dimension"]:
@@ -86,8 +90,6 @@ def as_specimen(source: Any, *, cluster: int | None = None, space: Any = None) -
     Whole numbers from a file or an array are sites of `space`, by default the square or the cubic lattice.
     """
     if hasattr(source, "model"):
-        if space is not None and find_geometry(space) is not source.model.geometry:
-            raise InputError(f"this cluster grew in the space {source.model.space}; leave out the space.")
         return grown_specimen(_member(source.sites, cluster), source.model)
     if cluster is not None:
         raise InputError("this is a single cluster; leave out --cluster.")
@@ -118,7 +120,8 @@ def _member(sites: np.ndarray | None, cluster: int | None) -> np.ndarray:
 
 def _from_file(found: FileCluster, space: Any) -> Specimen:
     sites = check_sites(found.positions, None)
-    whole = np.abs(sites).max() <= MAX_COORDINATE and is_whole(sites).all()
+    largest = np.abs(sites).max()  # Lengths in metres may all be within rounding noise of 0.
+    whole = (largest == 0 or 0.5 < largest <= MAX_COORDINATE) and is_whole(sites).all()
     geometry = find_geometry(space) if space is not None else WHOLE_NUMBER_SPACES[sites.shape[1]] if whole else None
     if geometry:
         if not whole or geometry.dimension != sites.shape[1]:

@@ -1,48 +1,106 @@
-"""Plots of measurement tables: one curve a table, in a band of one standard error where there is one."""
+"""Plots of measurement tables: one curve a table, in a band of one standard error where there is one.
+
+All captions are in a legend below the panels, where no curve can cross them.
+"""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import IO, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from jaxdla.analysis.growth import Table
+from jaxdla.analysis.columns import Summary, Table, row_count, select_rows
+from jaxdla.analysis.fits import local_slopes
+from jaxdla.analysis.growth import anisotropy_column, space_dimension
 
 PANEL_INCHES = (4.8, 3.6)
 DOTS_PER_INCH = 130
-MAX_LEGEND_ENTRIES = 10  # as many as there are colours
+COLOURS = 10  # With more curves than this they repeat, and the legend names none.
 MAX_LABEL_LENGTH = 40
+LEGEND_CHARACTERS_PER_INCH = 13
+MAX_MARKED_ROWS = 20  # a shorter curve shows its points
+SLOPE_MARGIN = 0.45  # shown above and below the fitted dimensions
+
+
+class Guide(NamedTuple):
+    """A horizontal line, for clusters in one dimension of space or in any."""
+
+    level: float
+    caption: str = ""
+    dimension: int | None = None
+    style: str = "--"
+
+    def line(self) -> dict[str, Any]:
+        return {
+            "color": "0.45" if self.caption else "0.75",
+            "linewidth": 0.8,
+            "ls": self.style if self.caption else "-",
+        }
 
 
 class Panel(NamedTuple):
-    """The column `y` against the column `x`. Mass gets a logarithmic axis."""
+    """The column `y` against the column `x`."""
 
     x: str
     y: str
     y_label: str
     log_y: bool = False
-    guides: tuple[tuple[float, str], ...] = ()  # horizontal lines, with their captions
-    least_x: float = 0  # rows below it are left out, unless there are no others
+    guides: tuple[Guide, ...] = ()
+    least_x: float = 0  # rows below it are left out, unless there are hardly any others
 
 
-X_LABELS = {"mass": "mass $M$", "angle": r"angle $\phi$ (degrees)", "order": "order $n$"}
-ZERO = ((0.0, ""),)
+X_LABELS = {
+    "mass": "mass $M$",
+    "angle": r"angle $\phi$ (degrees)",
+    "order": "order $n$",
+    "distance": "distance from the start",
+    "q": "$q$",
+}
+ZERO, ONE = (Guide(0),), (Guide(1),)
 RADIUS = Panel("mass", "radius_of_gyration", "radius of gyration $R$", log_y=True, least_x=2)
-BETA = Panel(
-    "mass",
-    "beta",
-    r"$\beta = d \ln R \,/\, d \ln M$, over the last doubling",
-    guides=((1 / 1.71, "1/1.71, off lattice"), (2 / 3, "2/3, Kesten's bound")),
-    least_x=100,
+BETA_GUIDES = (
+    Guide(1 / 1.71, "β = 1/1.71, off lattice in 2-D", 2),
+    Guide(2 / 3, "β = 2/3, Kesten's bound in 2-D", 2, ":"),
+    Guide(1 / 2.5, "β = 1/2.5, off lattice in 3-D", 3, "-."),
 )
+BETA = Panel("mass", "beta", r"$\beta = d \ln R \,/\, d \ln M$, over the last doubling", False, BETA_GUIDES, 100)
 COS_4PHI = Panel("mass", "cos_4phi", r"mean of $\cos 4\phi$", guides=ZERO, least_x=100)
-PRINCIPAL_RATIO = Panel("mass", "principal_ratio", "ratio of the principal radii", guides=((1.0, ""),), least_x=100)
-MARKED = Panel("mass", "marked_per_site", "marked sites / mass", least_x=10)
-DENSITY = Panel("angle", "density", "mass by direction (mean 1)", guides=((1.0, ""),))
-COSINES = Panel("order", "cos", r"mean of $\cos n\phi$", guides=ZERO)
-SINES = Panel("order", "sin", r"mean of $\sin n\phi$", guides=ZERO)
+ANISOTROPIES = (
+    COS_4PHI,
+    COS_4PHI._replace(y="cos_6phi", y_label=r"mean of $\cos 6\phi$"),
+    COS_4PHI._replace(y="cubic_harmonic", y_label="mean of the cubic harmonic $K_4$"),
+)
+PRINCIPAL_RATIO = Panel("mass", "principal_ratio", "ratio of the principal radii", guides=ONE, least_x=100)
+DENSITY = Panel("angle", "density", "mass by direction (mean 1)", guides=ONE)
+# The figure of each table.
+PANELS = {
+    "by_mass": (RADIUS, BETA, *ANISOTROPIES, PRINCIPAL_RATIO),
+    "angles": (DENSITY,),
+    "harmonics": tuple(Panel("order", wave, rf"mean of $\{wave} n\phi$", guides=ZERO) for wave in ("cos", "sin")),
+    "marked": (Panel("mass", "marked_per_site", "marked sites / mass", least_x=10),),
+    "branches": (
+        Panel("order", "branches", "branches of that Horton-Strahler order", log_y=True),
+        Panel("order", "length", "their mean length", log_y=True),
+    ),
+    "paths": (
+        Panel("distance", "path_length", "length of the path along the branches", log_y=True),
+        Panel("distance", "tortuosity", "path / distance", guides=ONE),
+    ),
+    "generalised_dimensions": (
+        Panel("q", "dimension", "$D(q)$ of the harmonic measure", guides=(Guide(1, "D(1) = 1 in the plane", 2),)),
+    ),
+}
+# The axes of each method's curve in the table `scaling`.
+METHOD_LABELS = {
+    "box_counting": ("side of a box", "occupied boxes"),
+    "sandbox": ("radius", "mass around an inner site"),
+    "correlation": ("radius", "mass around any site"),
+    "gyration": ("radius of gyration", "mass"),
+}
 
 
 def new_figure(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
@@ -51,18 +109,38 @@ def new_figure(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def plot_tables(tables: Mapping[str, Table], panels: Sequence[Panel]) -> Figure:
-    """The panels, at most three to a row, each with a curve for every table. The keys label the curves."""
-    columns = len(panels) if len(panels) <= 3 else 2
+def plot_summaries(summaries: Mapping[str, Summary]) -> dict[str, Figure]:
+    """The figure of each table that any summary has. The keys label the curves, each in one colour throughout."""
+    dimensions = {space_dimension(summary["by_mass"]) for summary in summaries.values()}
+    own = {anisotropy_column(summary["by_mass"]) for summary in summaries.values()}
+    figures = {}
+    for name, panels in PANELS.items():
+        tables = {label: summary.get(name, {}) for label, summary in summaries.items()}
+        if any(map(row_count, tables.values())):
+            shown = [panel for panel in panels if panel.y in own or panel not in ANISOTROPIES]
+            figures[name] = plot_tables(tables, shown, dimensions)
+    if any("scaling" in summary for summary in summaries.values()):
+        figures["dimensions"] = _plot_dimensions(summaries)
+    return figures
+
+
+def plot_tables(tables: Mapping[str, Table], panels: Sequence[Panel], dimensions: Collection[int] = (2,)) -> Figure:
+    """The panels, at most three to a row, with a curve for every table that has their columns, labelled by its key."""
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
     figure, all_axes = new_figure(columns, -(-len(panels) // columns))
+    captions: dict[str, dict[str, Any]] = {}
     for axes, panel in zip(all_axes, panels, strict=False):
-        _draw_panel(axes, list(tables.values()), panel)
-    if len(tables) <= MAX_LEGEND_ENTRIES:
-        legend = all_axes[0].legend(all_axes[0].lines[: len(tables)], ["run"] * len(tables), fontsize="small")
-        for text, label in zip(legend.get_texts(), tables, strict=True):
-            # Set afterwards and unparsed, since Matplotlib gives "$" and a leading "_" meanings of their own.
-            short = label if len(label) <= MAX_LABEL_LENGTH else "..." + label[-MAX_LABEL_LENGTH:]
-            text.set(text=short, parse_math=False, usetex=False)
+        for number, table in enumerate(tables.values()):
+            if len(table.get(panel.y, ())):
+                _draw_curve(axes, table, panel, _colour(number))
+        _scale_axes(axes, panel)
+        for guide in panel.guides:
+            if guide.dimension in (None, *dimensions):
+                axes.axhline(guide.level, zorder=0, **guide.line())
+                captions |= {guide.caption: guide.line()} if guide.caption else {}
+    for axes in all_axes[len(panels) :]:
+        axes.remove()
+    _finish(figure, tables, captions)
     return figure
 
 
@@ -73,22 +151,88 @@ def save_figure(binary_file: IO[bytes], figure: Figure, file_format: str = "png"
         figure.savefig(binary_file, format=file_format, dpi=DOTS_PER_INCH)
 
 
-def _draw_panel(axes: Axes, tables: list[Table], panel: Panel) -> None:
-    for table in tables:
-        shown = table[panel.x] >= (panel.least_x if table[panel.x][-1] > panel.least_x else 0)
-        x, y = table[panel.x][shown], table[panel.y][shown]
-        error = table.get(f"{panel.y}_error", np.full(len(shown), np.nan))[shown]
-        (line,) = axes.plot(x, y, marker="o" if len(x) < 20 else "", markersize=3, linewidth=1.3)
-        axes.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.25, linewidth=0)
-    for level, caption in panel.guides:
-        axes.axhline(level, color="0.45", linewidth=0.7, linestyle="--", zorder=0)
-        edge = axes.get_yaxis_transform()
-        axes.annotate(caption, (1, level), (-3, -3), edge, "offset points", ha="right", va="top", size="small")
+def _plot_dimensions(summaries: Mapping[str, Summary]) -> Figure:
+    """For each method: above, the curves and their fits; below, the local slopes and the fitted dimensions."""
+    methods = [
+        name for name in METHOD_LABELS if any(name in each["dimensions"]["method"] for each in summaries.values())
+    ]
+    figure, all_axes = new_figure(len(methods), 2)
+    every = np.concatenate([summary["dimensions"]["dimension"] for summary in summaries.values()])
+    for method, above, below in zip(methods, all_axes, all_axes[len(methods) :], strict=False):
+        title = method.replace("_", " ")
+        for number, summary in enumerate(summaries.values()):
+            fit = select_rows(summary["dimensions"], summary["dimensions"]["method"] == method)
+            if row_count(fit):
+                curve = select_rows(summary["scaling"], summary["scaling"]["method"] == method)
+                _draw_fit(above, below, curve, fit, _colour(number))
+                title += f": {fit['dimension'][0]:.3f} ± {fit['error'][0]:.3f}" if len(summaries) == 1 else ""
+        x_label, y_label = METHOD_LABELS[method]
+        above.set(title=title, xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
+        below.set(xscale="log", xlim=above.get_xlim(), xlabel=x_label, ylabel="local slope")
+        below.set_ylim(every.min() - SLOPE_MARGIN, every.max() + SLOPE_MARGIN)
+    captions = {"measured": {"color": "0.3", "marker": ".", "ls": ""}, "fitted": {"color": "0.3"}}
+    captions["dimension, and its error"] = {"color": "0.3", "ls": "--"}
+    _finish(figure, {label: summary["dimensions"] for label, summary in summaries.items()}, captions)
+    return figure
+
+
+def _draw_fit(above: Axes, below: Axes, curve: Table, fit: Table, colour: str) -> None:
+    above.plot(curve["scale"], curve["value"], ".", color=colour, markersize=4, alpha=0.6)
+    above.plot(curve["scale"], curve["fitted"], color=colour)
+    below.plot(curve["scale"], curve["local_slope"], ".-", color=colour, markersize=4, linewidth=0.4, alpha=0.6)
+    ends, dimension = np.append(fit["scale_from"], fit["scale_to"]), np.repeat(fit["dimension"], 2)
+    below.plot(curve["scale"], np.abs(local_slopes(*np.log([curve["scale"], curve["fitted"]]))), color=colour)
+    below.plot(ends, dimension, "--", color=colour)
+    below.fill_between(ends, dimension - fit["error"], dimension + fit["error"], color=colour, alpha=0.25, linewidth=0)
+
+
+def _colour(number: int) -> str:
+    return f"C{number % COLOURS}"
+
+
+def _draw_curve(axes: Axes, table: Table, panel: Panel, colour: str) -> None:
+    x = np.asarray(table[panel.x], float)
+    shown = (x >= (panel.least_x if x[-1] > 2 * panel.least_x else 0)) & (table[panel.y] > 0 if panel.log_y else True)
+    y = np.where(shown, table[panel.y], np.nan)
+    error = table.get(f"{panel.y}_error", table.get("error", np.nan))
+    axes.plot(
+        x[shown], y[shown], color=colour, marker="o" if shown.sum() < MAX_MARKED_ROWS else "", ms=3, linewidth=1.3
+    )
+    low = np.maximum(y - error, y / 2) if panel.log_y else y - error
+    axes.fill_between(x, low, y + error, color=colour, alpha=0.25, linewidth=0)
+    axes.update_datalim([(x[-1], 0)], updatey=False)  # even if every value is NaN
+
+
+def _scale_axes(axes: Axes, panel: Panel) -> None:
     axes.set(xlabel=X_LABELS[panel.x], ylabel=panel.y_label)
-    if panel.x == "mass":
-        axes.update_datalim([(table["mass"][-1], 0) for table in tables], updatey=False)  # even if every value is NaN
+    if panel.x in ("mass", "distance"):
         axes.set_xscale("log")
-    if panel.x == "angle":
+    elif panel.x == "angle":
         axes.set_xticks(range(0, 361, 45))
-    if panel.log_y and any(np.any(table[panel.y] > 0) for table in tables):
+    else:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    if panel.log_y and any(np.size(line.get_ydata()) for line in axes.lines):
         axes.set_yscale("log")
+
+
+def _finish(figure: Figure, tables: Mapping[str, Table], captions: Mapping[str, dict[str, Any]]) -> None:
+    """Adds the legend, and writes 3 for 3 x 10^0 on a short logarithmic axis, whose labels would run together."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
+        axis.set_minor_formatter(ticker.LogFormatter())
+    entries = [
+        (label if len(label) <= MAX_LABEL_LENGTH else "..." + label[-MAX_LABEL_LENGTH:], {"color": _colour(number)})
+        for number, (label, table) in enumerate(tables.items())
+        if row_count(table) and len(tables) <= COLOURS
+    ] + list(captions.items())
+    if not entries:
+        return
+    labels, handles = [label for label, _ in entries], [Line2D([], [], **style) for _, style in entries]
+    room = figure.get_figwidth() * LEGEND_CHARACTERS_PER_INCH
+    columns = max(1, int(room / (max(map(len, labels)) + 8)))
+    legend = figure.legend(
+        handles, ["run"] * len(labels), loc="outside lower center", ncols=columns, fontsize="small", frameon=False
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        # Set afterwards and unparsed, since Matplotlib gives "$" and a leading "_" meanings of their own.
+        text.set(text=label, parse_math=False, usetex=False)
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))

@@ -1,112 +1,121 @@
-"""Measures runs, and writes the tables and plots."""
+"""Measures runs or anybody's clusters, and writes the tables and plots."""
 
 import os
+import warnings
+from typing import Any
 
 from absl import flags
-from etils import epath
 
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
-from jaxdla.analysis.summary import stack_tables
-from jaxdla.drawing import plots
 from jaxdla.errors import InputError
-from jaxdla.experiments.reports import Summary, by_run, measure, save_plot, save_table
-from jaxdla.files.writing import as_path, writing
-from jaxdla.storage.load import EnsembleRun, Run, load
+from jaxdla.experiments.reading_flags import define_reading_flags, reading_options
 from jaxdla.terminal import command_line
-from jaxdla.terminal.flag_types import define_count, define_path
-from jaxdla.terminal.progress import say
+from jaxdla.terminal.flag_types import define_count, define_path, define_seed
 
 USAGE = """
-Measures clusters or ensembles: radius against mass, beta and the dimension, angular distribution
-and harmonics, principal radii, marked sites. Errors come from the spread between clusters.
+Measures clusters or ensembles: the fractal dimension by four methods, radius against mass, shape,
+branches, and with --probes the harmonic measure.
 
-  python -m jaxdla.experiments.analyze RUN...
+  python -m jaxdla.experiments.analyze FILE_OR_RUN...
 
-Each RUN, a run's folder, is one curve in the plots and one label in the tables.
+Each is a run's folder, or a table, array or picture of a cluster in two or three dimensions. It is
+one curve in the plots and one label in the tables.
 """
-DEFAULT_SAMPLE = 10_000  # These are measured one by one, which would take minutes for a million tiny clusters.
 
 
 def define_flags(values: flags.FlagValues) -> None:
-    define_path("out", None, "the folder for the results (default: RUN/analysis, or ./analysis for several)", values)
-    flags.DEFINE_bool("pool", False, "take the runs together as one ensemble: same model and mass", flag_values=values)
+    usual = "RUN/analysis, FILE_analysis, or ./analysis for several"
+    define_path("out", None, f"the folder for the results (default: {usual})", values)
+    flags.DEFINE_bool("pool", False, "take them together as one ensemble: same model and mass", flag_values=values)
+    define_count("probes", 0, "walkers sent to each cluster to measure its harmonic measure, such as 1e6", values)
+    define_seed("seed", 0, "of the probes", values)
     define_count("bins", DEFAULT_BINS, "bins of the angular distribution", values, 1, MAX_BINS)
     define_count("orders", DEFAULT_ORDERS, "the highest angular harmonic", values, 1, MAX_ORDERS)
-    define_count("sample", DEFAULT_SAMPLE, "clusters used at most for angles, harmonics and marked sites", values)
+    usual = "10,000 for angles and marked sites, 16 for dimensions, branches and probes"
+    define_count("sample", None, f"clusters of an ensemble whose sites are used (default: {usual})", values)
     flags.DEFINE_enum("format", "png", ["png", "pdf", "svg"], "of the plots", flag_values=values, case_sensitive=False)
+    define_reading_flags(values)
 
 
 def main(values: flags.FlagValues, positional: list[str]) -> None:
     if not positional:
-        raise InputError("name at least one run to measure: the folder that was its --out.")
-    # A name need not be valid Unicode, but a label must.
-    runs = {os.fsencode(run.folder).decode(errors="replace"): run for run in map(load, positional)}
+        raise InputError(
+            "name at least one run or file to measure: the folder that was its --out, or a cluster's file."
+        )
+    from jaxdla.analysis.specimen import Specimen
+    from jaxdla.experiments import reports
+    from jaxdla.files.paths import as_path
+    from jaxdla.files.writing import writing
+    from jaxdla.runs.measuring import check_probing, measure
+    from jaxdla.runs.specimens import open_source
+    from jaxdla.terminal.progress import say
+
+    sources, files = {}, []
+    for path in map(as_path, positional):
+        source = open_source(path, **reading_options(values))
+        if isinstance(source, Specimen):
+            print(f"Read {source.description}")
+            files.append(path)
+            usual = path.with_name(f"{path.stem}_analysis") if os.path.isfile(path) else as_path("analysis")  # A pipe.
+        else:
+            path, usual = source.folder, source.folder / "analysis"
+        sources[os.fsencode(path).decode(errors="replace")] = source  # A name need not be valid Unicode; a label must.
     if values.pool:
-        _check_pool(runs)
-    groups = {"pooled": list(runs.values())} if values.pool else {label: [run] for label, run in runs.items()}
-    usual = next(iter(runs.values())).folder / "analysis" if len(runs) == 1 else "analysis"
-    folder = as_path(values.out or usual)
+        _check_pool(sources)
+    key = None
+    if values.probes:
+        check_probing(list(sources.values()))
+        key = _prepare_probes(values.seed)
+    groups = {"pooled": list(sources.values())} if values.pool else {label: [each] for label, each in sources.items()}
+    folder = as_path(values.out or (usual if len(sources) == 1 else "analysis"))
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
 
+    options: dict[str, Any] = {name: values[name].value for name in ("probes", "sample", "bins", "orders")}
     summaries = {}
     for label, group in groups.items():
-        summaries[label] = measure(group, values.sample, bins=values.bins, orders=values.orders)
-        if values.sample and "angles" not in summaries[label]:
-            say(f"warning: {label} was grown without its sites, so it has no angles, harmonics or marked sites.")
-        print(_headline(label, summaries[label]))
-    print(f"Wrote {', '.join(_write(folder, summaries, values.format))} in {folder}")
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", UserWarning)
+            summaries[label] = measure(group, key=key, **options)
+        print(reports.headline(label, summaries[label]), flush=True)
+        for doubt in doubts:
+            say(f"warning: {label}: {doubt.message}")
+    print(f"Wrote {', '.join(reports.save_summaries(folder, summaries, values.format, files))} in {folder}")
 
 
-def _check_pool(runs: dict[str, Run | EnsembleRun]) -> None:
-    """Refuses runs that are not independent samples of one law."""
-    first_label, first = next(iter(runs.items()))
-    owners: dict[tuple[int, int | None], str] = {}
-    for label, run in runs.items():
-        if run.model != first.model or run.info["counts"]["mass"] != first.info["counts"]["mass"]:
+def _prepare_probes(seed: int) -> Any:
+    """Returns their key."""
+    from jaxdla.engine.stream import seed_key
+    from jaxdla.growing.compilation import enable_cache
+
+    enable_cache()
+    return seed_key(seed)
+
+
+def _check_pool(sources: dict[str, Any]) -> None:
+    """Refuses sources that are not independent samples of one law."""
+    first_label, first = next(iter(sources.items()))
+    owners: dict[Any, str] = {}
+    for label, source in sources.items():
+        if _kind(source) != _kind(first):
             raise InputError(f"{label} and {first_label} differ in model or mass; leave out --pool to compare them.")
-        settings = run.info["settings"]
-        for member in [settings["cluster"]] if isinstance(run, Run) else range(run.info["counts"]["clusters"]):
-            if (owner := owners.setdefault((settings["seed"], member), label)) != label:
+        for cluster in _identities(source):
+            if (owner := owners.setdefault(cluster, label)) != label:
                 raise InputError(f"{owner} and {label} hold the same cluster; pool runs with different seeds.")
 
 
-def _headline(label: str, summary: Summary) -> str:
-    def last(table: str, name: str) -> str:
-        value, error = summary[table][name][-1], summary[table][f"{name}_error"][-1]
-        return f"{value:.5g}" + (f" +- {error:.2g}" if error >= 0 else "")
-
-    by_mass, ranges = summary["by_mass"], summary["exponents"]["mass_from"]
-    count = by_mass["clusters"][-1]
-    lines = [
-        f"{label}: {f'{count:,} clusters' if count > 1 else 'one cluster, so no errors'}, mass {by_mass['mass'][-1]:,}",
-        f"  radius of gyration  {last('by_mass', 'radius_of_gyration')}",
-        f"  cos 4 phi           {last('by_mass', 'cos_4phi')}",
-        f"  principal ratio     {last('by_mass', 'principal_ratio')}",
-    ]
-    if len(ranges):
-        lines.append(f"  dimension           {last('exponents', 'dimension')} (from mass {ranges[-1]:,} on)")
-    return "\n".join(lines)
+def _kind(source: Any) -> tuple:
+    if hasattr(source, "model"):
+        return source.model, source.info["counts"]["mass"]
+    return source.geometry, source.sites.shape
 
 
-def _write(folder: epath.Path, summaries: dict[str, Summary], plot_format: str) -> list[str]:
-    """Returns the files' names."""
-    panels = {
-        "by_mass": [plots.RADIUS, plots.BETA, plots.COS_4PHI, plots.PRINCIPAL_RATIO],
-        "exponents": [],
-        "angles": [plots.DENSITY],
-        "harmonics": [plots.COSINES, plots.SINES],
-        "marked": [plots.MARKED],
-    }
-    written = []
-    for name in panels:
-        if tables := by_run(summaries, name):
-            written.append(f"{name}.csv")
-            save_table(folder / written[-1], stack_tables(tables, "run"))
-            if panels[name]:
-                written.append(f"{name}.{plot_format}")
-                save_plot(folder / written[-1], plots.plot_tables(tables, panels[name]))
-    return written
+def _identities(source: Any) -> list:
+    """Something that only the same cluster has, for each of a source's clusters."""
+    if not hasattr(source, "model"):
+        return [hash(source.sites.tobytes())]
+    settings, clusters = source.info["settings"], source.info["counts"].get("clusters")
+    return [(settings["seed"], member) for member in ([settings["cluster"]] if clusters is None else range(clusters))]
 
 
 if __name__ == "__main__":

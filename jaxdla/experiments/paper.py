@@ -5,13 +5,11 @@ import pathlib
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments import grow, paper_figures
-from jaxdla.files.writing import as_path
-from jaxdla.storage.load import load
+from jaxdla.experiments import grow
+from jaxdla.files.shipped import shipped_folder
 from jaxdla.terminal import command_line
 from jaxdla.terminal.arguments import parse_arguments
 from jaxdla.terminal.flag_types import define_path
-from jaxdla.terminal.progress import say
 
 USAGE = """
 Makes the figures of Loh's paper (arXiv:1407.2586), with error bars, and the tables behind them.
@@ -45,6 +43,11 @@ def define_flags(values: flags.FlagValues) -> None:
 def main(values: flags.FlagValues, positional: list[str]) -> int:
     if positional:
         raise InputError(f"unexpected argument {positional[0]!r}; write --setting=quick or --setting=full.")
+    from jaxdla import load
+    from jaxdla.experiments import paper_figures
+    from jaxdla.files.paths import as_path
+    from jaxdla.terminal.progress import say
+
     out = pathlib.Path(values.out)
     flagfiles = _flagfile_folder(values.flagfiles)
     # All flagfiles are read first, so that a mistake in the last does not wait for the others to grow.
@@ -70,12 +73,11 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
 
 
 def _flagfile_folder(given: str | None) -> pathlib.Path:
-    checkout = pathlib.Path(__file__).parents[2]
-    choices = [FLAGFILES, checkout / FLAGFILES] if given is None else [pathlib.Path(given)]
+    choices = [FLAGFILES, shipped_folder("experiments") / FLAGFILES.name] if given is None else [pathlib.Path(given)]
     for folder in choices:
         if folder.is_dir():
             return folder
-    raise InputError(f"there is no folder {choices[0]}; run this in a clone of jaxdla, or name one with --flagfiles.")
+    raise InputError(f"there is no folder {choices[0]}; name the runs' flagfiles with --flagfiles.")
 
 
 def _grow_flags(*arguments: str) -> flags.FlagValues:

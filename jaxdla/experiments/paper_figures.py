@@ -8,12 +8,13 @@ from etils import epath
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw
 
-from jaxdla.analysis.exponents import POWERS_OF_TEN
-from jaxdla.analysis.growth import Table
-from jaxdla.analysis.summary import select_rows, stack_tables
+from jaxdla.analysis.columns import Summary, Table, select_rows, stack_tables
+from jaxdla.analysis.exponents import POWERS_OF_TEN, exponent_table
+from jaxdla.analysis.growth import ensemble_table
+from jaxdla.analysis.summary import Group, direction_tables, marked_tables
 from jaxdla.drawing import plots
 from jaxdla.drawing.picture import DEFAULT_BACKGROUND, render
-from jaxdla.experiments.reports import by_run, measure, save_plot, save_table
+from jaxdla.experiments.reports import by_run, save_plot, save_table
 from jaxdla.files.writing import whole_file
 from jaxdla.theory.line import line_law
 from jaxdla.theory.rejection import acceptance_chance, envelope_law
@@ -39,8 +40,16 @@ def write_all(
     save_plot(folder / "laws.png", _laws())
 
 
+def _measure(run: Any, sample: int) -> Summary:
+    group = Group([run])
+    summary = {"by_mass": ensemble_table(group.growths()), "exponents": exponent_table(group.growths())}
+    if clusters := group.clusters(sample):
+        summary |= direction_tables(clusters) | marked_tables(clusters)
+    return summary
+
+
 def _write_clusters(folder: epath.Path, runs: Mapping[str, Any]) -> None:
-    summaries = {rule: measure([run], sample=0) for rule, run in runs.items()}
+    summaries = {rule: _measure(run, sample=0) for rule, run in runs.items()}
     rows = {
         rule: {name: np.array([run.info["counts"][name]]) for name in ("mass", "arrivals", "marked", "extent")}
         | {
@@ -59,7 +68,7 @@ def _write_clusters(folder: epath.Path, runs: Mapping[str, Any]) -> None:
 
 
 def _write_ensembles(folder: epath.Path, runs: Mapping[str, Any]) -> None:
-    summaries = {rule: measure([run], SAMPLE) for rule, run in runs.items()}
+    summaries = {rule: _measure(run, SAMPLE) for rule, run in runs.items()}
     for name in ("by_mass", "marked"):
         decades = {rule: _decades(table) for rule, table in by_run(summaries, name).items()}
         save_table(folder / f"{name}.csv", stack_tables(decades, "rule"))
@@ -74,7 +83,7 @@ def _write_ensembles(folder: epath.Path, runs: Mapping[str, Any]) -> None:
 
 
 def _write_starts(folder: epath.Path, runs: Mapping[str, Any]) -> None:
-    tables = {shape: measure([run], sample=0)["by_mass"] for shape, run in runs.items()}
+    tables = {shape: ensemble_table(Group([run]).growths()) for shape, run in runs.items()}
     memories = {shape: start_memory(tables[shape], tables["point"], name) for shape, name in SIGNATURES.items()}
     save_table(folder / "starts.csv", stack_tables({shape: _decades(t) for shape, t in memories.items()}, "start"))
     labelled = {

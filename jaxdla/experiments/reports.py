@@ -1,32 +1,67 @@
-"""What the commands that measure runs share: measuring them, and writing tables and plots into a folder."""
+"""What the commands that measure clusters report: a few lines of text, and tables and plots in a folder."""
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from etils import epath
 from matplotlib.figure import Figure
 
+from jaxdla.analysis.columns import Summary, Table, stack_tables
 from jaxdla.analysis.csv_files import write_table
-from jaxdla.analysis.growth import Table, growth_table
-from jaxdla.analysis.summary import growth_summary, site_summary
-from jaxdla.drawing.plots import save_figure
+from jaxdla.analysis.growth import anisotropy_column
+from jaxdla.drawing.plots import plot_summaries, save_figure
+from jaxdla.errors import InputError
+from jaxdla.files.paths import absolute
 from jaxdla.files.writing import whole_file
-from jaxdla.storage.load import EnsembleRun, Run
 
-Summary = dict[str, Table]
+# The last row's values that a headline gives, by table.
+HEADLINES = {"tree": ("bifurcation_ratio", "length_ratio", "path_exponent"), "penetration": ("penetration_depth",)}
+HEADLINE_QS = (1, 3)  # those that theory predicts
 
 
-def measure(runs: Sequence[Run | EnsembleRun], sample: int, **resolution: int) -> Summary:
-    """All tables for runs of one model and mass, taken together. Those from sites use `sample` clusters at most."""
-    model = runs[0].model
-    growths = [
-        growth_table(run.sites, model.centre, space=model.geometry) if isinstance(run, Run) else run.growth
-        for run in runs
+def headline(label: str, summary: Summary) -> str:
+    count, mass = (summary["by_mass"][name][-1] for name in ("clusters", "mass"))
+    lines = [f"{label}: {f'{count:,} clusters' if count > 1 else 'one cluster'}, mass {mass:,}"]
+    lines += [
+        f"  {name.replace('_', ' ').replace('phi', ' phi'):<26}{text}" for name, text in _findings(summary) if text
     ]
-    stored = ([run.sites] if isinstance(run, Run) else run.sites for run in runs if run.sites is not None)
-    clusters = list(itertools.islice(itertools.chain.from_iterable(stored), sample))
-    return growth_summary(growths, model) | (site_summary(clusters, model, **resolution) if clusters else {})
+    return "\n".join(lines)
+
+
+def _findings(summary: Summary) -> Iterator[tuple[str, str]]:
+    """Names and their values as text, which is empty if there is none."""
+
+    def last(table: str, name: str, remark: str = "") -> tuple[str, str]:
+        value, error = summary[table][name][-1], summary[table][f"{name}_error"][-1]
+        return name, f"{value:.5g}{f' +- {error:.2g}' if error >= 0 else ''}{remark}" if np.isfinite(value) else ""
+
+    for name in ("radius_of_gyration", anisotropy_column(summary["by_mass"]), "principal_ratio"):
+        yield last("by_mass", name)
+    if len(ranges := summary.get("exponents", {}).get("mass_from", np.empty(0))):
+        yield last("exponents", "dimension", f" (from mass {ranges[-1]:,} on)")
+    for table, name in (("dimensions", "dimension by {}"), ("generalised_dimensions", "harmonic measure's D({})")):
+        for key, value, error, low, high in zip(*summary.get(table, {}).values(), strict=True):
+            if isinstance(key, str) or key in HEADLINE_QS:
+                yield name.format(key), f"{value:.3f} (error {error:.3f}, scales {low:.4g} to {high:.4g})"
+    yield from (last(table, name) for table, names in HEADLINES.items() if table in summary for name in names)
+
+
+def save_summaries(
+    folder: epath.Path, summaries: Mapping[str, Summary], plot_format: str, inputs: Sequence[epath.Path]
+) -> list[str]:
+    """Writes every table and plot, unless one would replace an input. Returns the files' names."""
+    names = dict.fromkeys(name for summary in summaries.values() for name in summary)
+    tables = {f"{name}.csv": stack_tables(by_run(summaries, name), "run") for name in names}
+    figures = {f"{name}.{plot_format}": figure for name, figure in plot_summaries(summaries).items()}
+    for name in tables | figures:
+        if absolute(folder / name) in map(absolute, inputs):
+            raise InputError(f"{folder / name} is being measured, and a result has that name; choose another --out.")
+    for name, table in tables.items():
+        save_table(folder / name, table)
+    for name, figure in figures.items():
+        save_plot(folder / name, figure)
+    return sorted(tables | figures)
 
 
 def by_run(summaries: Mapping[str, Summary], name: str) -> dict[str, Table]:

@@ -5,7 +5,9 @@ from typing import Any
 
 from jaxdla.analysis.specimen import Specimen, as_specimen
 from jaxdla.errors import InputError
-from jaxdla.files.writing import as_path
+from jaxdla.files.access import list_folder
+from jaxdla.files.paths import as_path
+from jaxdla.model.geometry import find_geometry
 from jaxdla.readers import FileCluster, read_cluster
 from jaxdla.storage.load import SITES, load
 from jaxdla.storage.record import RECORD
@@ -18,9 +20,13 @@ def open_source(source: Any, *, columns: Any = None, foreground: str | None = No
     """
     if isinstance(source, str | os.PathLike) and _names_a_run(source):
         source = load(source)
-    if not (hasattr(source, "model") or isinstance(source, Specimen | FileCluster)):
+    if hasattr(source, "model"):
+        if space is not None and find_geometry(space) is not source.model.geometry:
+            raise InputError(f"this cluster grew in the space {source.model.space}; leave out the space.")
+        return source
+    if not isinstance(source, Specimen | FileCluster):
         source = read_cluster(source, columns=columns, foreground=foreground)
-    return source if hasattr(source, "model") else as_specimen(source, space=space)
+    return as_specimen(source, space=space)
 
 
 def open_specimen(
@@ -28,11 +34,13 @@ def open_specimen(
 ) -> Specimen:
     """The one cluster that `source` is, or an ensemble's member `cluster`, by default the first."""
     opened = open_source(source, columns=columns, foreground=foreground, space=space)
-    return as_specimen(opened, cluster=cluster, space=space)
+    return as_specimen(opened, cluster=cluster)
 
 
 def _names_a_run(name: str | os.PathLike) -> bool:
     path = as_path(name)
+    if list_folder(path):
+        return True
     if not path.exists():
         raise InputError(
             f"there is no run at {path}, and no file; give a cluster's file, or the folder that was --out."

@@ -109,6 +109,15 @@ def test_the_dimension_and_its_error_come_from_each_clusters_slope():
     np.testing.assert_allclose(table["dimension_error"], 0.1 / np.sqrt(3) / 0.36)
 
 
+@pytest.mark.parametrize("sides", [(32, 32), (12, 12, 12)])
+def test_shuffled_sites_have_no_exponent(sides):
+    sites = np.random.default_rng(0).permutation(np.argwhere(np.ones(sides)))
+    with pytest.warns(UserWarning, match="not in their order of arrival"):
+        table = exponent_table([growth_table(sites, space=None)])
+    assert len(table["dimension"]) >= 2
+    assert np.isnan([table["beta"], table["dimension"]]).all()
+
+
 @pytest.mark.parametrize(("mass", "ranges"), [(1, []), (2, []), (5, [2]), (14, [2]), (15, [10])])
 def test_tiny_clusters_get_the_ranges_that_they_have(mass, ranges):
     assert exponent_table([growth_table(eden_cluster(mass))])["mass_from"].tolist() == ranges

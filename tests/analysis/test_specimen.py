@@ -37,6 +37,7 @@ def test_a_member_of_an_ensemble_has_its_models_start_centre_and_parents():
         ([(0, 0, 0), (1, 0, 0)], None, CUBIC),
         ([(0, 0), (0.6, 0.8)], None, None),
         ([(0, 0), (1e12, 0)], None, None),
+        ([(0, 0), (3e-10, 0)], None, None),
     ],
 )
 def test_whole_numbers_are_on_a_lattice(positions, space, geometry):

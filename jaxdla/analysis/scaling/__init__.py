@@ -1,0 +1,1 @@
+"""How mass, or the harmonic measure, varies with the scale of length: the fractal dimensions."""

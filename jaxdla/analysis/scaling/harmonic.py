@@ -1,0 +1,87 @@
+"""The harmonic measure, from the hits of probe walkers: how deep it reaches, and its generalised dimensions."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float64
+
+from jaxdla.analysis.columns import Table, stack_tables
+from jaxdla.analysis.fits import Scaling, dimension_table, fit_scaling
+from jaxdla.analysis.growth import ensemble_table
+from jaxdla.analysis.scaling.counting import Curve, scale_ladder, shifted_grids
+from jaxdla.analysis.scaling.dimensions import fitted_range, has_scales
+from jaxdla.analysis.scaling.grains import Grains, grains_of
+from jaxdla.analysis.specimen import Specimen
+
+Hits = tuple[np.ndarray, np.ndarray]  # The sticky sites that were hit, and how often.
+
+MAX_Q = 6  # The orders are 1 to this. Lower ones depend on fjords that no probe reaches.
+MAX_LONE_SHARE = 0.01  # of probes that are alone in their box: about the share of the measure that was missed
+MIN_ROWS = 7
+EFFORT = 2**18
+
+
+def harmonic_tables(clusters: Sequence[Specimen], probes: Sequence[Hits]) -> dict[str, Table]:
+    """`hits` by site, the one row of `penetration`, and `generalised_dimensions` by q."""
+    if not all(len(hits) for _, hits in probes):
+        warnings.warn("no probe ended on a sticky site; ask for more.", stacklevel=2)
+        return {}
+    pairs = list(zip(clusters, probes, strict=True))
+    hits = stack_tables(dict(enumerate(_hit_table(*pair) for pair in pairs)), "cluster")
+    tables = {"hits": hits, "penetration": ensemble_table(_penetration(*pair) for pair in pairs)}
+    scalings = _measure_scalings([grains_of(sites, each.geometry, counts) for each, (sites, counts) in pairs])
+    return tables | {"generalised_dimensions": dimension_table("q", scalings)}
+
+
+def _hit_table(cluster: Specimen, probes: Hits) -> Table:
+    sites, hits = probes
+    own = dict(zip(cluster.geometry.axes, sites.T, strict=True)) if cluster.geometry else {}
+    cartesian = dict(zip("xyz", cluster.cartesian(sites).T, strict=False))
+    return own | cartesian | own | {"hits": hits, "measure": hits / hits.sum()}
+
+
+def _penetration(cluster: Specimen, probes: Hits) -> Table:
+    """The mean and the standard deviation of the distance from the centre at which a probe ends."""
+    sites, hits = probes
+    radii = np.linalg.norm(cluster.cartesian(sites - np.array(cluster.centre)), axis=1)
+    mean = np.average(radii, weights=hits)
+    depth = np.sqrt(np.average((radii - mean) ** 2, weights=hits))
+    row = {"mass": cluster.mass, "hits": hits.sum(), "sites_hit": len(hits), "mean_radius": mean}
+    row |= {"penetration_depth": depth, "relative_depth": depth / mean}
+    return {name: np.array([value]) for name, value in row.items()}
+
+
+def _measure_scalings(clusters: Sequence[Grains]) -> dict[int, Scaling]:
+    first = clusters[0]
+    if not has_scales(first, "the generalised dimensions"):
+        return {}
+    scales = scale_ladder(first)
+    lone, *boxes = np.transpose([_effective_boxes(each, scales) for each in clusters], (2, 0, 1))
+    sampled = (lone.max(axis=0) <= MAX_LONE_SHARE) & np.isfinite(boxes).all(axis=(0, 1))
+    inside = fitted_range(scales, first.spacing, first.size)[sampled]
+    if inside.sum() < MIN_ROWS:
+        warnings.warn("too few probes for the generalised dimensions; ask for ten times as many.", stacklevel=3)
+        return {}
+    return {q: fit_scaling(scales[sampled], curves[:, sampled], inside) for q, curves in enumerate(boxes, 1)}
+
+
+def _effective_boxes(grains: Grains, scales: Curve) -> Float64[np.ndarray, "scales 1+orders"]:
+    """At each scale the lone probes' share; then for each q, the exponential of the boxes' Renyi entropy.
+
+    The entropy at q = 1 has Miller and Madow's correction. Above it, the sum of p^q is the chance that q different
+    probes share a box, which has no bias from their finite number.
+    """
+    total, rows = grains.weights.sum(), []
+    for weights, grids in shifted_grids(grains, scales, EFFORT):
+        sums = []
+        for numbers in grids:
+            hits = np.bincount(np.unique(numbers, return_inverse=True)[1], weights)
+            entropy = np.log(total) - (hits @ np.log(hits) - (len(hits) - 1) / 2) / total
+            _, *together = itertools.accumulate(((hits - k) / max(total - k, 1) for k in range(MAX_Q)), np.multiply)
+            sums.append([np.count_nonzero(hits == 1) / total, entropy, *map(np.sum, together)])
+        lone, entropy, *moments = np.mean(sums, axis=0)
+        with np.errstate(divide="ignore"):
+            rows.append([lone, np.exp(entropy), *(np.abs(moments) ** (-1 / np.arange(1, MAX_Q)))])
+    return np.array(rows)
