@@ -94,3 +94,8 @@ def list_folder(folder: epath.Path) -> list[str]:
             filesystem(folder).invalidate_cache()  # fsspec's listings would hide what others have saved since.
         return patiently(lambda: sorted(path.name for path in folder.iterdir() if path != folder))
     return []
+
+
+def is_folder(path: epath.Path) -> bool:
+    with reporting(path, read_error):
+        return patiently(path.is_dir)

@@ -91,13 +91,6 @@ class ArrayWriter:
         self.size += len(values)
 
 
-def write_array(path: epath.Path, array: np.ndarray, dtype: DTypeLike) -> str:
-    """Writes a .npy file, and returns the SHA-256 of its values."""
-    with array_file(path, dtype, array.shape) as writer:
-        writer.append(array)
-    return writer.sha256.hexdigest()
-
-
 def digest(blocks: Iterable[np.ndarray]) -> str:
     """The SHA-256 of the values, row by row and little-endian."""
     sha256 = hashlib.sha256()

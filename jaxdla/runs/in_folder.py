@@ -14,7 +14,7 @@ from etils import epath
 
 from jaxdla.errors import InputError, JaxdlaError, StorageError
 from jaxdla.files.access import list_folder, patiently
-from jaxdla.files.writing import require_disk, write_array
+from jaxdla.files.writing import require_disk
 from jaxdla.growing.hosts import Hosts, refuse_unjoined_job
 from jaxdla.growing.order import Order
 from jaxdla.runs.cluster_layout import ClusterLayout
@@ -22,10 +22,10 @@ from jaxdla.runs.ensemble_layout import EnsembleLayout
 from jaxdla.runs.layout import Layout
 from jaxdla.runs.new_record import new_record
 from jaxdla.storage.folder import find_record, locked
-from jaxdla.storage.load import PICTURE, SITE_DTYPE, START, EnsembleRun, Run, open_run
+from jaxdla.storage.load import PICTURE, START, EnsembleRun, Run, open_run
 from jaxdla.storage.orbax_files import DamagedCheckpointError
 from jaxdla.storage.record import FILE, RECORD, Record, check_same_run, owner, write_record
-from jaxdla.storage.results import REPORTS, missing_reports, write_reports
+from jaxdla.storage.results import REPORTS, missing_reports, write_reports, write_start
 from jaxdla.terminal.progress import Progress, say
 from jaxdla.terminal.signals import Stopped, StopSignals
 
@@ -122,7 +122,7 @@ class FolderRun:
         write_record(self.folder, layout.record)
         # A start that came from a file is kept, so that the run no longer depends on that file.
         if layout.record["settings"]["start"] == FILE and open_run(self.folder, layout.record).start_in(START) is None:
-            patiently(write_array, self.folder / START, self.order.model.start, SITE_DTYPE)
+            patiently(write_start, self.folder, self.order.model)
         return left
 
     def _check_folder_is_shared(self) -> None:

@@ -91,9 +91,8 @@ def replay(
         return Replay(True, f"Confirmed: cluster {cluster} matches {' and '.join(files)}.\nSHA-256 {sha256}", sha256)
     what = f"{counts['mass']:,} regrown sites" if clusters is None else f"{clusters:,} regrown clusters"
     against = " and ".join([*files, RECORD]) + f" (there is no {SITES})" * (SITES in run.files and SITES not in files)
-    return Replay(
-        True, f"Confirmed: the {what} match {against}.\nSHA-256 {'of their digests ' * bool(clusters)}{sha256}", sha256
-    )
+    label = "SHA-256" if clusters is None else "SHA-256 of their digests"
+    return Replay(True, f"Confirmed: the {what} match {against}.\n{label} {sha256}", sha256)
 
 
 def _regrow_cluster(order: Order, compare: Keep, _cluster: Any, progress: bool) -> tuple[str, Record]:

@@ -10,7 +10,7 @@ from etils import epath
 
 from jaxdla.analysis.growth import Table
 from jaxdla.errors import InputError, StorageError
-from jaxdla.files.access import list_folder, read_from
+from jaxdla.files.access import is_folder, read_from
 from jaxdla.files.paths import as_path
 from jaxdla.files.writing import digest
 from jaxdla.model.settings import Model, make_model
@@ -163,9 +163,9 @@ def open_run(folder: epath.Path, record: Record) -> Run | EnsembleRun:
 def load(run: epath.PathLike) -> Run | EnsembleRun:
     """Opens a run, given its folder or its run.json. While it is being extended, its earlier results are opened."""
     path = as_path(run)
-    if not (list_folder(path) or path.exists()):
+    folder = path if is_folder(path) else path.parent
+    if folder != path and read_from(path, lambda _: True) is None:
         raise InputError(f"there is no run at {path}; give the folder that was --out, or its {RECORD}.")
-    folder = path if path.is_dir() else path.parent
     try:
         record = read_record(path if path.suffix == ".json" and folder != path else folder / RECORD)
     except DamageError as damage:

@@ -13,7 +13,7 @@ import numpy as np
 from etils import epath
 
 from jaxdla.errors import InputError, StorageError
-from jaxdla.files.access import list_folder, may_pass, patiently, read_error, read_from
+from jaxdla.files.access import is_folder, list_folder, may_pass, patiently, read_error, read_from
 from jaxdla.files.paths import absolute, is_local
 from jaxdla.files.writing import digest, write_error, writing
 from jaxdla.storage.damage import DamageError
@@ -95,7 +95,7 @@ def _load(path: epath.Path) -> tuple[Arrays, dict[str, Any]]:
 
 
 def _read_through(path: epath.Path) -> None:
-    if path.is_dir():
+    if is_folder(path):
         for name in list_folder(path):
             _read_through(path / name)
     else:

@@ -5,17 +5,8 @@ import socket
 from etils.epath import backend, gpath
 from fsspec.implementations.dirfs import DirFileSystem
 from fsspec.implementations.local import LocalFileSystem
+from gcsfs.retry import HttpError
 from orbax.checkpoint._src.path import gcs_utils
-
-
-class HttpError(Exception):
-    """As gcsfs has it: not an OSError."""
-
-    __module__ = "gcsfs.retry"
-
-    def __init__(self, code):
-        super().__init__(f"Service says no, {code}")
-        self.code = code
 
 
 class Buckets(DirFileSystem):
@@ -37,7 +28,7 @@ class Buckets(DirFileSystem):
     def _request(self, text):
         for part, codes in self.faults.items():
             if part in text and codes:
-                raise HttpError(codes.pop())
+                raise HttpError({"code": codes.pop(), "message": "Service says no"})
 
 
 def stand_in(monkeypatch, root):

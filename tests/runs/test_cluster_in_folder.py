@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxdla.errors import InputError, StorageError
-from jaxdla.files.writing import as_path
+from jaxdla.files.paths import as_path
 from jaxdla.storage import cluster_checkpoints
 from jaxdla.storage.folder import locked
 from jaxdla.storage.load import load
