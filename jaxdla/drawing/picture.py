@@ -1,5 +1,6 @@
 """Pictures of a cluster in any space, and the frames of its animations."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -91,6 +92,8 @@ class Film:
         if self.look.turn:
             yield from (self._filled(self._canvas(frame), 0, mass).picture() for frame in range(self.frames))
             return
+        if self.frames > 1 and not self.scene.specimen.ordered:
+            warnings.warn("the rows do not seem to be in order of arrival; playing them as they come.", stacklevel=1)
         canvas, shown = self._canvas(0), 0
         for frame in range(1, self.frames + 1):
             first, shown = shown, start + (mass - start) * frame**2 // self.frames**2

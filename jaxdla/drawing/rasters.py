@@ -16,6 +16,7 @@ LOSSY_QUALITY = 95  # Pillow's usual 75 smears branches one pixel wide.
 FRAME_MILLISECONDS = 60
 FINAL_MILLISECONDS = 2000  # time to look at the whole cluster before it grows again
 ANIMATION_BYTES_PER_PIXEL = 8  # Pillow keeps every frame, and a copy of it
+PALETTE_SAMPLES = 20_000  # pixels; choosing from more is slow, and no better
 # Lossy WebP keeps a header for each 16 by 16 pixels in 512 kB, which a larger picture may overflow.
 MAX_LOSSY_WEBP_PIXELS = 4096**2
 
@@ -104,12 +105,18 @@ def _options(raster: Raster, film: Film) -> dict[str, Any]:
     return {"quality": LOSSY_QUALITY} if raster is _JPEG else {}
 
 
+def _gif_palette(pictures: list[Image.Image], backdrop: tuple[int, ...]) -> Image.Image:
+    pixels = np.concatenate([np.asarray(picture).reshape(-1, 3) for picture in pictures])
+    ink = pixels[(pixels != backdrop).any(axis=1)]
+    samples = np.vstack([ink[:: 1 + len(ink) // PALETTE_SAMPLES], np.full((PALETTE_SAMPLES, 3), backdrop, np.uint8)])
+    return Image.fromarray(samples[None]).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
+
+
 def _save_animation(binary_file: IO[bytes], pictures: list[Image.Image], raster: Raster, film: Film) -> None:
     options = _options(raster, film)
     if raster.name == "GIF" and pictures[-1].mode == "RGB":
         # One palette for all frames: what has grown does not flicker, and is stored once.
-        samples = np.vstack([np.asarray(pictures[frame]) for frame in (len(pictures) // 3, -1)])
-        palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
+        palette = _gif_palette([pictures[len(pictures) // 3], pictures[-1]], film.palette.backdrop[:3])
         pictures = [picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures]
     elif raster.name == "GIF":
         options["disposal"] = 2  # Otherwise each frame would show through the next.

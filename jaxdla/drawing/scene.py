@@ -119,7 +119,8 @@ def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Sce
 
 
 def is_mask(specimen: Specimen, look: Look) -> bool:
-    return look.pixels_per_site == 1 and specimen.geometry is not None and not look.diameter
+    on_lattice = not grain_of(specimen.geometry, specimen.dimension).is_round
+    return look.pixels_per_site == 1 and on_lattice and not look.diameter
 
 
 def bounds_of(blocks: Iterator[Points]) -> Box:

@@ -40,6 +40,14 @@ def test_a_transparent_turn_leaves_no_trail(suffix):
     assert np.divide(covers, covers[1]) == pytest.approx([9, 1, 9, 1], rel=0.35)
 
 
+def test_a_gif_keeps_its_background_and_its_rarest_colours():
+    sites, look = [(0, 0), (500, 1), (500, 400)], {"size": 400, "background": "white"}
+    *_, last = ImageSequence.Iterator(written(sites, ".gif", frames=2, **look))
+    errors = np.abs(np.asarray(last.convert("RGB"), int) - render(sites, **look))
+    assert errors[0, 0].max() == 0
+    assert errors.max() < 8
+
+
 @pytest.mark.parametrize("suffix", [".png", ".webp", ".tif"])
 def test_a_mask_is_stored_exactly(suffix):
     sites = eden_cluster(500)

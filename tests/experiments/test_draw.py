@@ -84,6 +84,21 @@ def test_the_function_takes_runs_folders_and_arrays(runs):
         drawing.draw(run, frames=3)
 
 
+def test_harmonic_colours_follow_the_exact_measure():
+    sites = np.array([(x, 0) for x in range(9)], np.int32)
+    sticky, chances = jaxdla.harmonic_measure(sites)
+    expected = np.bincount(sticky[:, 0].clip(0, 8), chances) * drawing.FEWEST_PROBES
+    look = {"colormap": "gray", "background": "red", "crop": (0, 0, 8, 0), "pixels_per_site": 1}
+    greys = np.asarray(drawing.draw(sites, color_by="harmonic", **look))[0, :, 1]
+    logarithms = np.log(expected / expected.min())
+    # Four standard errors of a difference between two logarithms of counts, and two shades.
+    tolerance = 4 * np.sqrt(2 / expected.min()) / logarithms.max() + 2 / 255
+    assert np.abs(greys / 255 - logarithms / logarithms.max()).max() < tolerance
+    assert np.abs(greys / 255 - np.abs(sites[:, 0] - 4) / 4).max() > tolerance  # which colour by distance would give
+    with pytest.raises(jaxdla.InputError, match="only on a lattice"):
+        drawing.draw(sites / 3, color_by="harmonic")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
