@@ -43,8 +43,9 @@ const shownCount = () => Math.max(1, Math.round(shades.length * (slider.value / 
 
 // The directions right, up and towards the eye.
 function frame() {
-  const [a, e] = [view.azimuth, view.elevation].map((degrees) => (degrees * Math.PI) / 180), { sin, cos } = Math;
-  return [[-sin(a), cos(a), 0], [-sin(e) * cos(a), -sin(e) * sin(a), cos(e)], [cos(e) * cos(a), cos(e) * sin(a), sin(e)]];
+  const [a, e] = [view.azimuth, view.elevation].map((degrees) => (degrees * Math.PI) / 180);
+  const sinA = Math.sin(a), cosA = Math.cos(a), sinE = Math.sin(e), cosE = Math.cos(e);
+  return [[-sinA, cosA, 0], [-sinE * cosA, -sinE * sinA, cosE], [cosE * cosA, cosE * sinA, sinE]];
 }
 
 // Where the eye's ray meets a particle of width 1: how far in front of its middle, and the normal. Null for a miss.
@@ -84,7 +85,8 @@ function splat({ width, height, depths, paints }, [reach, columns, offsets, fron
   const left = width / 2 - scale * dot(axes[0], view.target), top = height / 2 + scale * dot(axes[1], view.target);
   for (let i = first; i < last; i += step) {
     const x = points[i * dimension], y = points[i * dimension + 1], z = solid ? points[i * dimension + 2] : 0;
-    const column = Math.floor(left + scale * (rx * x + ry * y)), row = Math.floor(top - scale * (ux * x + uy * y + uz * z));
+    const column = Math.floor(left + scale * (rx * x + ry * y));
+    const row = Math.floor(top - scale * (ux * x + uy * y + uz * z));
     if (column < -reach || column >= width + reach || row < -reach || row >= height + reach) continue;
     const shade = shades[i], depth = solid ? ex * x + ey * y + ez * z : -ranks[shade], middle = row * width + column;
     for (let k = 0; k < offsets.length; k++) {
@@ -101,7 +103,8 @@ function develop({ width, height, depths, paints, image }, scale, first, last) {
   const out = image.data, [red, green, blue] = cluster.backdrop, pixels = width * height;
   new Uint32Array(out.buffer).fill(new Uint32Array(Uint8Array.of(red, green, blue, 255).buffer)[0], first, last);
   const near = Math.ceil(clamp(0.4 * diameter * scale, 2, 6)), far = 3 * near, steepness = 0.02 * scale / near;
-  const around = Int32Array.of(-near, near * (1 - width), near * (1 + width), far, -far * (width + 1), far * (width - 1));
+  const around = Int32Array.of(-near, near * (1 - width), near * (1 + width),
+    far, -far * (width + 1), far * (width - 1));
   for (let at = first; at < last; at++) {
     const depth = depths[at];
     if (depth === -Infinity) continue;
@@ -126,15 +129,15 @@ function develop({ width, height, depths, paints, image }, scale, first, last) {
 function* drawing(moving) {
   const area = Math.max(1, innerWidth * innerHeight), coarseness = moving ? COARSENESSES[level] : 1;
   const fineness = Math.min(moving ? 1 : 2, Math.sqrt((moving ? MOVING_PIXELS : RESTING_PIXELS) / area)) / coarseness;
-  const [width, height] = [innerWidth, innerHeight].map((side) => Math.ceil(side * fineness) || 1), size = width * height;
-  const kind = moving ? level : "resting";
+  const [width, height] = [innerWidth, innerHeight].map((side) => Math.ceil(side * fineness) || 1);
+  const size = width * height, kind = moving ? level : "resting";
   if (buffers[kind]?.width !== width || buffers[kind].height !== height) {
     const image = new ImageData(width, height);
     buffers[kind] = { width, height, image, depths: new Float32Array(size), paints: new Uint16Array(size) };
   }
-  const buffer = buffers[kind], count = shownCount(), scale = view.zoom * fittingScale() * fineness, own = diameter * scale;
+  const buffer = buffers[kind], count = shownCount(), scale = view.zoom * fittingScale() * fineness;
   // Particles narrower than a pixel or two can stand in for each other.
-  const alike = (STAND_IN_WIDTH / own) ** cluster.fractalDimension;
+  const own = diameter * scale, alike = (STAND_IN_WIDTH / own) ** cluster.fractalDimension;
   const step = Math.ceil(Math.min(clamp(alike, coarseness, coarseness ** 3), count / FEWEST_MOVING));
   const wide = Math.max(own, Math.min(own * step ** (1 / cluster.fractalDimension), STAND_IN_WIDTH));
   const sprite = makeSprite(wide, frame(), scale, width);

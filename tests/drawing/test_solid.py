@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from jaxdla.drawing.picture import render, render_growth
+from jaxdla.drawing.solid import canvas
 from jaxdla.errors import InputError
 from tests.analysis.samples import eden_cluster
 
@@ -103,3 +104,12 @@ def test_the_smallest_and_sparsest_clusters_show(sites, size, view):
 def test_bad_arguments_are_named(look, message):
     with pytest.raises(InputError, match=message):
         solid([(0, 0, 0)], **look)
+
+
+def test_the_largest_pictures_look_alike_and_have_no_dither(monkeypatch):
+    steps = [(0, 0, 0), (1, 0, 0), (1, 0, 1)]
+    smooth = solid(steps, 120, view="z", colormap="white")
+    monkeypatch.setattr(canvas, "MAX_SMOOTH_SIZE", 119)
+    coarse = solid(steps, 120, view="z", colormap="white")
+    assert np.abs(coarse - smooth)[45:75, 20:45].mean() < 3
+    assert np.abs(np.diff(coarse[45:75, 20:45], 2, axis=1)).mean() < 3

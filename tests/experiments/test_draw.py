@@ -77,11 +77,11 @@ def test_the_function_takes_runs_folders_and_arrays(runs):
     run = jaxdla.load(runs / "one")
     expected = render(run.sites[:200], 40).tobytes()
     for source in (run, runs / "one", np.array(run.sites)):
-        assert drawing.draw(source, size=40, particles=200).tobytes() == expected
-    drawing.draw(run, "p.png", size=40, particles=200)
+        assert jaxdla.draw(source, size=40, particles=200).tobytes() == expected
+    jaxdla.draw(run, "p.png", size=40, particles=200)
     assert Image.open("p.png").tobytes() == expected
     with pytest.raises(jaxdla.InputError, match="need a file"):
-        drawing.draw(run, frames=3)
+        jaxdla.draw(run, frames=3)
 
 
 def test_harmonic_colours_follow_the_exact_measure():
@@ -89,14 +89,14 @@ def test_harmonic_colours_follow_the_exact_measure():
     sticky, chances = jaxdla.harmonic_measure(sites)
     expected = np.bincount(sticky[:, 0].clip(0, 8), chances) * drawing.FEWEST_PROBES
     look = {"colormap": "gray", "background": "red", "crop": (0, 0, 8, 0), "pixels_per_site": 1}
-    greys = np.asarray(drawing.draw(sites, color_by="harmonic", **look))[0, :, 1]
+    greys = np.asarray(jaxdla.draw(sites, color_by="harmonic", **look))[0, :, 1]
     logarithms = np.log(expected / expected.min())
     # Four standard errors of a difference between two logarithms of counts, and two shades.
     tolerance = 4 * np.sqrt(2 / expected.min()) / logarithms.max() + 2 / 255
     assert np.abs(greys / 255 - logarithms / logarithms.max()).max() < tolerance
     assert np.abs(greys / 255 - np.abs(sites[:, 0] - 4) / 4).max() > tolerance  # which colour by distance would give
     with pytest.raises(jaxdla.InputError, match="only on a lattice"):
-        drawing.draw(sites / 3, color_by="harmonic")
+        jaxdla.draw(sites / 3, color_by="harmonic")
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,8 @@ def test_a_name_stays_text_and_thinning_is_told(opened, monkeypatch):
 @pytest.mark.slow
 def test_a_million_particles_move_smoothly(opened):
     """In the browser's own processor time, so that a busy machine does not matter."""
-    page = opened(Specimen(np.random.default_rng(0).normal(0, 70, (10**6, 3)).astype(np.int32), CUBIC), colormap="red")
+    sites = np.random.default_rng(0).normal(0, 70, (10**6, 3)).astype(np.int32)
+    page = opened(Specimen(sites, CUBIC), colormap="red", background="black")
     page.set_viewport_size({"width": 1280, "height": 800})
     assert len(ink(page)) > 10**5
     assert not page.inner_text("#note")

@@ -19,7 +19,7 @@ NOTHING = np.int64(2**63 - 1)
 MAX_SMOOTH_SIZE = 4096  # Above this a cell is a pixel, to save memory.
 SHAPE_SCALE = 1.0  # cells to a diameter, below which a particle is a point
 BEVEL, BEVEL_CELLS = 0.09, 0.8  # the width of a cube's rounded edge: at least that share of it, and that many cells
-CREASE_SAMPLES, CREASE_CELLS = 6, 9
+CREASE_SAMPLES, CREASE_CELLS = 6, 9  # pairs of neighbours that a cell looks at, and the least distance they span
 MEAN_NORMAL, CALM_SCALE = np.array([[0], [0], [0.8]], "f4"), 4  # At that many cells to a diameter, half is the mean.
 FOG = 0.3  # the share of the background in the farthest particles
 LIT_CELLS = 2**13  # at once
@@ -82,10 +82,11 @@ class SolidCanvas(Canvas):
         codes, half_side = self.cells.take(cells), self.camera.half_side
         rows, columns = np.divmod(cells, len(self.cells))
         ahead = (DEPTH_STEPS - (codes >> DEPTH_SHIFT)) * self.depth_step
-        points = np.array(
-            [(columns + 0.5) / self.scale - half_side, half_side - (rows + 0.5) / self.scale, ahead], "f4"
-        )
-        normals, openness = self._normals(codes), self._openness(cells, codes, 2 * (rows & 1) + (columns & 1))
+        right, down = ((each + 0.5) / self.scale - half_side for each in (columns, rows))
+        points = np.array([right, -down, ahead], "f4")
+        # The four cells of a pixel share the directions in which creases are sought. A lone cell takes them all.
+        quarters = [2 * (rows & 1) + (columns & 1)] if len(self.cells) > self.pixels[0] else range(4)
+        normals, openness = self._normals(codes), np.mean([self._openness(cells, codes, each) for each in quarters], 0)
         # A little off the surface, or it would lie in its own shadow.
         seen = self.cloud.seen_from(points + self.cloud.voxel * (0.5 * normals + np.array([[0], [0], [0.5]], "f4")))
         paint = self.paints.take(codes >> SHADE_SHIFT & 255, axis=1)
@@ -106,15 +107,15 @@ class SolidCanvas(Canvas):
         # The faces of tiny particles would show only as noise, and hide the form of the branches.
         return normals + (MEAN_NORMAL - normals) * (1 / (1 + (self.scale / CALM_SCALE) ** 2))
 
-    def _openness(self, cells: np.ndarray, codes: np.ndarray, phase: np.ndarray) -> np.ndarray:
-        """Less where nearer surfaces lie close by. The four cells of a pixel look in different directions."""
+    def _openness(self, cells: np.ndarray, codes: np.ndarray, quarter: np.ndarray | int) -> np.ndarray:
+        """Less where nearer surfaces lie close by, in that quarter of the directions."""
         radius = max(CREASE_CELLS, 1.2 * self.scale)
         count = 4 * CREASE_SAMPLES
         angles, lengths = np.arange(count) * math.pi * (3 - math.sqrt(5)), radius * (np.arange(count) + 4) / (count + 4)
         offsets = np.rint(lengths * np.sin(angles)) * len(self.cells) + np.rint(lengths * np.cos(angles))
         hidden = np.zeros(len(cells), np.float32)
         for offset, length in zip(offsets.astype(np.intp).reshape(-1, 4), lengths[::4].tolist(), strict=True):
-            offset = offset.take(phase)
+            offset = offset.take(quarter)
             for side in (cells + offset, cells - offset):
                 rise = (codes - self.cells.take(side, mode="clip")).astype(np.float32)
                 rise *= self.depth_step * self.scale / length / 2**DEPTH_SHIFT

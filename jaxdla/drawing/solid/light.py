@@ -21,8 +21,8 @@ LAMPS = [np.array(way) / np.linalg.norm(way) for way in ((-0.5, 0.72, 0.5), (0.8
 LAMP_COLOURS = np.array([[2.7, 2.5, 2.2], [0.4, 0.75, 1.9]], "f4")[..., None]
 SKY_BRIGHTNESS, SKY_TINT = 0.7, 0.6
 GLOW = 0.05  # light that reaches everywhere, having bounced
-FADING = 0.9
-GLOSS, SHARPNESS = 0.16, 32
+FADING = 0.9  # the share of the lamps that the farthest particles lose
+GLOSS, SHARPNESS = 0.16, 32  # of highlights
 DARKEST = 0.03  # Black paint reflects this much, so that its shape shows.
 
 Values = Float32[np.ndarray, " points"]
@@ -39,9 +39,8 @@ class Cloud:
         self.counts = np.zeros(2 * self.middle[:, 0] + 1, np.float32)
 
     def add(self, points: Points) -> None:
-        voxels = np.ravel_multi_index(
-            tuple((points / self.voxel + self.middle + 0.5).astype(np.intp)), self.counts.shape
-        )
+        nearest = (points / self.voxel + self.middle + 0.5).astype(np.intp)
+        voxels = np.ravel_multi_index(tuple(nearest), self.counts.shape)
         np.add.at(self.counts.reshape(-1), voxels, np.ones(len(voxels), np.float32))
 
     def shine(self) -> None:
@@ -78,7 +77,7 @@ def lit(
 
     The lamps fade as `farness` goes from 0 to 1.
     """
-    sky, lamps = seen[0], seen[1:] ** 2  # squared, for firmer shadows
+    sky, lamps = seen[0], seen[1:] ** 2 * ((0.4 + 0.6 * openness) * (1 - FADING * farness))  # squared: firmer shadows
     paint = np.maximum(paint, DARKEST)
     # Light reaches a shaded place by bouncing off the same paint, so shadows are richer in colour and never muddy.
     bounced = paint * (paint / paint.max(axis=0)) ** (1.3 - sky * openness)
@@ -86,11 +85,7 @@ def lit(
     for way, colour, share in zip(LAMPS, LAMP_COLOURS, lamps, strict=True):
         halfway = way + np.array([0, 0, 1])
         facing, mirrored = np.maximum(turned(np.array([way, halfway / np.linalg.norm(halfway)]), normals), 0)
-        total += (
-            colour
-            * (share * (0.4 + 0.6 * openness) * (1 - FADING * farness))
-            * (paint * facing + GLOSS * mirrored**SHARPNESS)
-        )
+        total += colour * share * (paint * facing + GLOSS * mirrored**SHARPNESS)
     return total
 
 
@@ -109,9 +104,8 @@ def _transmitted(layers: list[np.ndarray], directions: np.ndarray, weights: np.n
         order = slice(None, None, -1 if direction[axis] > 0 else 1)
         clear, total = layers[axis][order], totals[axis][order]
         # The beam is wider than a layer, and each layer lies a little further along it.
-        corners = np.rint(np.arange(len(clear))[:, None] * np.delete(direction, axis) / abs(direction[axis])).astype(
-            int
-        )
+        slopes = np.delete(direction, axis) / abs(direction[axis])
+        corners = np.rint(np.arange(len(clear))[:, None] * slopes).astype(int)
         corners -= corners.min(axis=0)
         rows, columns = clear.shape[1:]
         beam = np.full(corners.max(axis=0) + np.array([rows, columns]), weight, np.float32)
