@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxdla.errors import InputError
 from jaxdla.files import text_files
+from jaxdla.files.paths import as_path, is_local
 from jaxdla.machine import require_memory
 from jaxdla.model.geometry import SQUARE, Geometry, find_geometry
 from jaxdla.model.starts import Sites, check_start
@@ -99,7 +100,9 @@ def _is_path(file: Any) -> bool:
 
 def _name_of(file: Any) -> str:
     if _is_path(file):
-        return str(Path(os.path.expanduser(os.fsdecode(file))))
+        if not is_local(path := as_path(os.fsdecode(file))):
+            raise InputError(f"{path} is in a bucket, and clusters and starts are read from the disk; copy it there.")
+        return os.fspath(path)
     return "the data frame" if hasattr(file, "columns") else "the array"
 
 
@@ -140,7 +143,7 @@ def _with_lineage(
     positions: Positions, extras: dict[str, np.ndarray], table: Table, roles: Roles, reading: Reading
 ) -> tuple[Positions, Parents | None, bool, set[str]]:
     """The positions without repeats, their parents, whether they are in order, and the `extras` that were no use."""
-    parents = lineage.parent_rows(extras["parent"], extras.get("id"), positions) if "parent" in extras else None
+    parents = lineage.parent_rows(extras, positions) if "parent" in extras else None
     unused = {"id", "parent"} if parents is None else set()
     if "parent" in extras and parents is None:
         reading.doubt(

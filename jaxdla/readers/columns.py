@@ -106,7 +106,8 @@ def _without_flat_z(table: Table, roles: Roles, reading: Reading) -> Roles:
 
 def _free_columns(table: Table, roles: Roles) -> np.ndarray:
     """Those that hold numbers, and have no meaning yet."""
-    is_free = np.isfinite(table.values).any(axis=0) if table.names else np.ones(table.values.shape[1], bool)
+    may_hold_words = table.names and not table.find_cell  # In text, `text_columns` tells.
+    is_free = np.isfinite(table.values).any(axis=0) if may_hold_words else np.ones(table.values.shape[1], bool)
     numbering = [column for column, name in enumerate(table.names) if role_of(name) == "id"]
     is_free[[*roles.values(), *numbering, *table.text_columns]] = False
     return np.flatnonzero(is_free)

@@ -9,7 +9,7 @@ from jaxdla.readers.names import AXES
 from jaxdla.readers.reading import listed
 
 SAY_WHICH = "say which are the coordinates with --columns, by name or by number from 1"
-_WIDEST = 16  # A row of more numbers than this is no single site.
+WIDEST = 16  # A row of more numbers than this is no single site.
 _COMPARED_ROWS = 1000
 
 
@@ -24,7 +24,7 @@ def is_matrix(values: np.ndarray, wants_triples: bool) -> bool:
 
 def lies_on_its_side(values: np.ndarray) -> bool:
     """As np.savetxt(file, (x, y)) writes it."""
-    return len(values) in (2, 3) and values.shape[1] > _WIDEST
+    return len(values) in (2, 3) and values.shape[1] > WIDEST
 
 
 def guess_order(values: np.ndarray, has_id: bool, dimension: int | None) -> tuple[str, ...] | None:
@@ -66,7 +66,7 @@ def doubt_about(values: np.ndarray, numbers: np.ndarray, dimension: int | None) 
         remedies.append(f"If the rows are {listed(AXES[:rows])}, use --columns=rows.")
     if rows > 1 and 4 * np.count_nonzero(~(values > 0)) > values.size:
         remedies.append("If it is a matrix whose empty cells are 0, use --columns=matrix.")
-    if rows == 1 and width > _WIDEST:
+    if rows == 1 and width > WIDEST:
         remedies = ["Put each site on a row of its own."]
     return (
         f"there are {width:,} columns of numbers, and no header says what they are in this table of shape "

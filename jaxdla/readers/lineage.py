@@ -11,15 +11,20 @@ _FEWEST, _MOST = 32, 1024  # Of the first rows, which are compared in pairs.
 _SAMPLE = 10_000
 
 
-def parent_rows(parents: np.ndarray, ids: np.ndarray | None, positions: Positions) -> Parents | None:
+def parent_rows(extras: dict[str, np.ndarray], positions: Positions) -> Parents | None:
     """Each parent's row, or None if they make no forest. A root's parent is missing, itself, or below every id."""
-    parents = parents.astype(np.float64)
+    parents = extras["parent"].astype(np.float64)
     if len(parents) > 1 and np.isnan(parents).all():  # They are words.
         return None
-    if ids is not None:
-        return _rows_by_id(parents, ids.astype(np.float64))
-    # Rows may be counted from 0 or from 1. The wrong count joins sites that lie far apart.
-    forests = [_rows_by_id(parents, np.arange(len(parents), dtype=np.float64) + first) for first in (0, 1)]
+    if "id" in extras:
+        return _rows_by_id(parents, extras["id"].astype(np.float64))
+    # Sites may be counted by row, from 0 or 1, or by arrival. The wrong count joins sites that lie far apart.
+    counts = [
+        np.arange(len(parents)),
+        np.arange(len(parents)) + 1,
+        *([extras["arrival"]] if "arrival" in extras else []),
+    ]
+    forests = [_rows_by_id(parents, ids.astype(np.float64)) for ids in counts]
     return min((rows for rows in forests if rows is not None), key=lambda rows: _misfit(rows, positions), default=None)
 
 

@@ -52,11 +52,13 @@ def test_other_listings_are_no_order_even_when_numbered(sites, listing):
     assert not read_cluster({"index": np.arange(len(listed)), **dict(zip("xyz", listed.T, strict=False))}).ordered
 
 
-@pytest.mark.parametrize("name", ["arrival", "time"])
-def test_a_column_of_arrival_restores_the_order(name):
+@pytest.mark.parametrize("names", [["arrival"], ["id", "time"]])
+def test_a_column_of_arrival_restores_the_order(names):
     sites, parents = aggregate(500)
     rows = LISTINGS["shuffled"](sites)
-    cluster = read_cluster({"id": rows, "x": sites[rows, 0], "y": sites[rows, 1], "parent": parents[rows], name: rows})
+    cluster = read_cluster(
+        {"x": sites[rows, 0], "y": sites[rows, 1], "parent": parents[rows]} | dict.fromkeys(names, rows)
+    )
     assert cluster.ordered
     assert np.array_equal(cluster.positions, sites)
     assert np.array_equal(cluster.parents, parents)

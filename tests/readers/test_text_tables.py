@@ -71,6 +71,11 @@ TABLES = {
     "commented row with a label": "name,x,y\na,0,0\n#b,9,9\nc,3,-1\nd,-20,1500\n",
     "joined tables": "x,y\n0,0\nx,y\n3,-1\n-20,1500\n\x1a",
     "tuples": "[\n(0, 0),\n(3, -1),\n(-20, 1500)\n]\n",
+    "tuples with labels": "name;x;y\n(a;0;0),\n(b;3;-1),\n(c;-20;1500)\n",
+    "a pair in a title": "centre = (3, 4)\n(0, 0)\n(3, -1)\n(-20, 1500)\n",
+    "decimal commas around a label": "0,0 a 0,0\n3,0 b -1,0\n-20,0 c 1500,0\n",
+    "a remark in one row and no header": "0,0,seed\n3,-1,\n-20,1500,\n",
+    "an empty column named in a comment": "# y,x,note\n0,0,\n-1,3,\n1500,-20,\n",
     "printed array": str(np.array(SITES)),
     "markdown": "```\n| x | y |\n|---|--:|\n| 0 | 0 |\n| 3 | -1 |\n| -20 | 1500 |\n```\n",
 }

@@ -9,7 +9,7 @@ from jaxdla.readers.text.rows import rows_table
 _HEAD = 2**14  # Characters, within which the list must begin.
 _BRACKETS = "()[]{}"
 _OPEN, _CLOSE, _INSIDE = r"[(\[{]", r"[)\]}]", r"[^()\[\]{}]"
-_NUMBER = r"""["']?[-+\u2212]?\.?\d"""
+_AFTER_NUMBER = r"""(?=\.?["']?[\s,;|)\]}])"""
 
 _SCALAR_TYPE = re.compile(r"\b(?:np|numpy)\.(?:u?int|float)\d+\(([^()]*+)\)")  # As NumPy prints a number in a list.
 _CONSTRUCTOR = re.compile(r"\b(?:\w{1,9}\.)?(?:[aA]rray|tensor|matrix)\((?=\[)")
@@ -19,12 +19,10 @@ _ASSIGNMENT = re.compile(
     rf"^[ \t]*+([\w.]++) *+(?:=|<-)[ \t]*+(?=\s*+{_OPEN}(?:\s*+{_OPEN}|{_INSIDE}*+{_CLOSE}[\s;]*+\Z))", re.MULTILINE
 )
 # Two brackets, or one and two numbers: (3),(4) are an accountant's negative numbers, and [px] is a unit.
-_LIST = re.compile(
-    rf"^[ \t]*+{_OPEN}\s*+(?:{_OPEN}|{_NUMBER}[^\s,;()\[\]{{}}]*+[\s,;]++{_NUMBER})",
-    re.MULTILINE,
-)
+_LIST = re.compile(rf"^[ \t]*+{_OPEN}\s*+(?:{_OPEN}|(?:{_INSIDE}{{0,200}}?\d{_AFTER_NUMBER}){{2}})", re.MULTILINE)
 _ROW = re.compile(rf"{_OPEN}{_INSIDE}*+{_CLOSE}")
 _WRAPPED_ROW = re.compile(rf"{_OPEN}[^()\[\]{{}}\n]*+\n{_INSIDE}*+{_CLOSE}")
+_MATLAB_ROWS = re.compile(r"[\d.][ \t,]++[-+.\d][^\s,;]*+[ \t]*+[;\n]\s*+[-+.\d]")
 _BETWEEN_LISTS = re.compile(rf"{_CLOSE}[\s,]*+{_CLOSE}[\s,;]*+(?={_OPEN}\s*+{_OPEN})")
 _BETWEEN_ROWS = re.compile(rf"{_CLOSE}[ \t,;]*+(?={_OPEN})")
 _AFTER_ROW = re.compile(rf"{_CLOSE}[ \t]*+[,;]")
@@ -55,7 +53,7 @@ def bracketed_table(text: str, suffix: str, reading: Reading) -> Table | None:
 
 def _as_rows(text: str, reading: Reading) -> str:
     first = _ROW.search(text)
-    if first and not _ROW.search(text, first.end()) and re.search(r"[^,\s][ \t]*+[;\n]\s*+[^\s)\]}]", first[0][1:]):
+    if first and not _ROW.search(text, first.end()) and _MATLAB_ROWS.search(first[0]):
         text = text.replace(";", "\n")  # MATLAB has one pair of brackets around all the rows.
         text = re.sub(r"\n[ \t]*+\n", "\n", text)
     else:

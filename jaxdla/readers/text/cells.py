@@ -35,6 +35,8 @@ def has_comment_marks(text: str) -> bool:
 
 
 def without_comment(line: str) -> str:
+    if line.startswith("# "):  # The usual comment, and many times faster.
+        return ""
     return _COMMENT.sub(r"\1", _QUOTED_COMMENT.sub("", line)) if has_comment_marks(line) else line
 
 

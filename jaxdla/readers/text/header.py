@@ -14,6 +14,7 @@ _CANDIDATES = 1000  # Lines above the rows that may be the header.
 _UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|-|px|pixels?|sites?|cells?|(lattice )?units?|a\.u\.|\D?m|", re.IGNORECASE)
 _COMMENT_LEAD = re.compile(r'^[\s"]*+(?:#|%|//|!)++\s*+(?:(?:columns?|fields?)\b\s*[:=]?)?', re.IGNORECASE)
 _KEYWORD = re.compile(r"^\s*+(?:ITEM: ATOMS|(?:variables|columns|fields)\s*[:=])", re.IGNORECASE)  # LAMMPS, Tecplot.
+_SETTING = re.compile(r"=|[^\W\d]:")  # As in N = 100 or radius: 5.
 _SWAPPED = re.compile(r"\by\W{1,3}x\b|\brows?\W{1,3}col", re.IGNORECASE)
 
 
@@ -92,7 +93,7 @@ def _is_size(cells: list[str], layout: Layout) -> bool:
 def _may_be_site(cells: list[str], layout: Layout) -> bool:
     if cells == list(map(str, range(layout.width - 1))) and len(cells) > 1:  # What pandas prints above its index.
         return False
-    is_setting = any(re.search(r"=|[^\W\d]:", cell) for cell in cells[:2])
+    is_setting = any(map(_SETTING.search, cells[:2]))
     has_value = any(is_number(cell) or MISSING_VALUE.fullmatch(cell) for cell in cells)
     return has_value and len(cells) <= layout.width and not _is_size(cells, layout) and not is_setting
 
@@ -118,7 +119,7 @@ def _names_with_axes(line: Line, top: Line, layout: Layout, reading: Reading) ->
         return cells
     candidates = list(filter(names_axes, [cells] if is_delimited else [cells, words]))
     for names in candidates:
-        if len(names) == layout.width:
+        if layout.width <= len(names) <= layout.padded_width:
             return names
     if not candidates or len(names := candidates[0]) > layout.width:
         return []
@@ -175,7 +176,7 @@ def _other_names(above: list[Line], top: Line, layout: Layout, reading: Reading)
     proper = [line for line in above if _cells(line, layout)]
     for line in dict.fromkeys([*proper[-1:], *above[-1:]]):
         cells, words = _split_names(line, layout)
-        if line in proper and len(cells) == layout.width and not any(map(is_number, cells)):
+        if line in proper and len(cells) == layout.width and "=" not in line.text and not any(map(is_number, cells)):
             return line, cells
         for names in (cells, words):
             if len(names) > 1 and all(role_of(name) or is_automatic(name) or name in ("i", "j") for name in names):

@@ -10,7 +10,7 @@ from jaxdla.readers.text.cells import WHITESPACE, Line, is_number, split_cells
 
 # The first wins a tie: in 3,0;4,0 the commas would also part two numbers.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
-_TORN_CELL = re.compile(r"\d++(?:[eE][-+]?\d++)?(?:[;\t|]| ++[-+]?\d)")
+_TORN_CELL = re.compile(r"\d++(?:[eE][-+]?\d++)?[;\t| ]")
 _STUDIED_CHARACTERS = 4000  # Of each line, so that a long one costs no more than a short one.
 _STUDIED_CELLS = 24
 
@@ -18,7 +18,8 @@ _STUDIED_CELLS = 24
 @dataclasses.dataclass(frozen=True)
 class Layout:
     separator: str
-    width: int  # Cells in the usual row.
+    width: int  # Cells a row, up to the last that some row fills.
+    padded_width: int  # With the empty cells after that.
     numeric: tuple[int, ...]  # The columns, among the first few, in which it has numbers.
     regular: dict[int, list[str]]  # The first cells of such rows, by line.
     decimal_mark: str  # Empty if the table does not show it.
@@ -48,19 +49,22 @@ def find_layout(rows: list[Line], reading: Reading, unit: str) -> Layout:
     if not numeric:
         raise _no_sites(rows, reading, unit)
     regular = {number: cells for number, cells in tables[separator].items() if _numeric_columns(cells) == numeric}
-    widths = collections.Counter(_width(row.text, separator) for row in rows if row.number in regular)
+    top = min(regular)
+    widths = collections.Counter(_count_cells(row.text, separator) for row in rows if row.number in regular)
+    padded = widths.most_common(1)[0][0]
+    blank = f" \t{separator}"
+    filled = max(_count_cells(row.text.rstrip(blank), separator) for row in rows if row.number >= top)
     columns = [[cells[column] for cells in regular.values()] for column in numeric]
-    return Layout(separator, widths.most_common(1)[0][0], numeric, regular, _decimal_mark(columns, separator), unit)
+    return Layout(separator, min(filled, padded), padded, numeric, regular, _decimal_mark(columns, separator), unit)
 
 
 def _first_cells(line: str, separator: str) -> list[str]:
     return split_cells(line[:_STUDIED_CHARACTERS], separator)[:_STUDIED_CELLS]
 
 
-def _width(line: str, separator: str) -> int:
-    if '"' in line or len(line) < _STUDIED_CHARACTERS:
-        return len(split_cells(line, separator))
-    return len(line.split()) if separator == WHITESPACE else line.rstrip(f"{separator} ").count(separator) + 1
+def _count_cells(line: str, separator: str) -> int:
+    line = re.sub(r'"[^"]*"', "-", line)  # A separator may be quoted.
+    return len(line.split()) if separator == WHITESPACE else line.count(separator) + 1
 
 
 def _numeric_columns(cells: list[str]) -> tuple[int, ...]:

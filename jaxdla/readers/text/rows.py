@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
+from jaxdla.readers.guesses import WIDEST
 from jaxdla.readers.names import names_axes
 from jaxdla.readers.reading import Reading, counted
 from jaxdla.readers.table import Cell, Table
@@ -42,6 +43,9 @@ def rows_table(text: str, reading: Reading, names: list[str] | None = None, unit
     lines = _first_lines(text)
     rows = [Line(number, content) for number, line in lines if (content := without_comment(line)).strip(" \t,;")]
     layout = find_layout(rows, reading, unit)
+    if len(rows) == 1 and layout.width > WIDEST and not reading.columns:
+        cause = f"all {layout.width:,} numbers are in one row; put each site on a row of its own."
+        raise reading.refusal(cause, layout.place(layout.top))
     header = Header(names, NO_LINE, rows[0].number, []) if names else find_header(lines, layout, reading)
     parser = _Parser(text, layout, header, reading)
     values, numbers = parser.read()
