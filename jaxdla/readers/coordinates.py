@@ -27,6 +27,8 @@ def take_coordinates(table: Table, roles: Roles, reading: Reading) -> tuple[np.n
         _check_dimension(table, columns, reading)
     if reading.geometry and table.find_cell:  # `check_start` would refuse the same, but cannot name the line.
         advice = "sites lie on the lattice, so round or scale them first"
+        if not set(reading.geometry.axes) <= set(AXES):
+            advice = f"in this space a file gives {listed(reading.geometry.axes)}, not Cartesian positions"
         _refuse_first(~is_whole(coordinates), f"is not a whole number; {advice}.", table, axes, reading)
         beyond = f"is past the limit of {MAX_COORDINATE:,} on coordinates."
         _refuse_first(np.abs(coordinates) > MAX_COORDINATE, beyond, table, axes, reading)

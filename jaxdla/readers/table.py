@@ -73,7 +73,8 @@ def leave_out_columns(table: Table, used: Sequence[int] | np.ndarray, reading: R
         blank = [column for column in table.text_columns if not table.name(column) and not find(0, column).text]
         others = [column for column in others if column not in blank or np.isfinite(table.values[:, column]).any()]
     if others:
-        reading.leave_out(f"column{'s' * (len(others) > 1)} {listed(map(table.label, others), _LISTED_COLUMNS)}")
+        labels = dict.fromkeys(map(table.label, others))  # The parts of a vector share a name.
+        reading.leave_out(f"column{'s' * (len(others) > 1)} {listed(labels, _LISTED_COLUMNS)}")
 
 
 def grid_table(is_site: Bool[np.ndarray, "*slices rows columns"], which: str, reading: Reading) -> Table:

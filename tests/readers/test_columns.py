@@ -129,6 +129,8 @@ def test_a_triangular_start_takes_i_and_j_and_a_cluster_x_and_y(file):
     path = file("index,i,j,x,y,parent\n0,0,0,0.0,0.0,-1\n1,0,1,0.5,0.866,0\n")
     assert read_start(path, space="triangular").tolist() == [[0, 0], [0, 1]]
     assert read_cluster(path).positions.tolist() == [[0, 0], [0.5, 0.866]]
+    with pytest.raises(InputError, match="in this space a file gives i and j, not Cartesian positions"):
+        read_start(file("x,y\n0.5,0.866\n"), space="triangular")
     for text in ("j,i\n2,1\n", "x,y\n1,2\n", "1 2\n", "# j i\n2 1\n"):
         assert read_start(file(text), space="triangular").tolist() == [[1, 2]]
 
