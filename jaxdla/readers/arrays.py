@@ -67,48 +67,76 @@ def _frame_table(frame: Any, reading: Reading) -> Table:
 
 
 def _named_arrays_table(named: Mapping, reading: Reading) -> Table:
-    """Lists called x and y, or else one array of positions, with every other list of the same length beside them."""
+    """One array of positions, or else lists called x and y. The other entries are reported."""
     if {"columns", "data"} <= named.keys() and (data := _numbers(named["data"])) is not None:  # pandas' "split".
         names = [str(name) for name in np.ravel(np.asarray(named["columns"], object))]
         if data.shape[1:] == (len(names),):
-            for name in named.keys() - {"columns", "data"}:
-                reading.leave_out(quoted(str(name)))
+            for name in sorted(map(str, named.keys() - {"columns", "data"})):
+                reading.leave_out(quoted(name))
             return Table(data, ["" if is_automatic(name) else name for name in names])
     entries = dict(_flattened(named))
     arrays = {name: array for name, value in entries.items() if (array := _numbers(value)) is not None and array.size}
-    blocks = [name for name, array in arrays.items() if array.ndim > 1 and not _is_list(array)]
-    lists = {name: array.ravel() for name, array in arrays.items() if name not in blocks}
-    short = {name: name.rpartition(".")[2] for name in entries}
-    bare = {item.lower() for item in reading.columns}
-    asked = {item.rpartition("=")[2].lower() for item in reading.columns}
-    by_axes = names_axes([short[name] for name in lists]) or any(short[name].lower() in bare for name in lists)
-    if blocks and (not by_axes or any(name.lower() in asked for name in blocks)):
-        likely = [name for name in blocks if _LIKELY_NAMES.intersection(words_of(short[name])[-1:])]
-        main = reading.pick("array", blocks, likely)
-        table = _array_table(arrays[main], reading)
-        # Only a list that says what it is can be trusted: beside a matrix, one as long as its side is an axis.
-        beside = [name for name, values in lists.items() if len(values) == len(table.values) and not table.grid]
-        beside = [name for name in beside if role_of(short[name]) in EXTRAS or short[name].lower() in asked]
-        if beside:
-            names = [""] * table.values.shape[1] + [short[name] for name in beside]
-            table = Table(np.column_stack([table.values, *(lists[name] for name in beside)]), names)
-        used = [main, *beside]
-    elif lists:
-        axes = [name for name in lists if role_of(short[name]) in AXES or short[name].lower() in asked]
-        length = max(len(lists[name]) for name in axes or lists)
-        if uneven := [name for name in axes if 1 < len(lists[name]) < length]:
-            raise reading.refusal(f"{quoted(uneven[0])} is shorter than the other coordinates; give one for each site.")
-        used = [name for name, values in lists.items() if len(values) == length]
-        if length == 1 and not by_axes:
-            raise reading.no_sites(f"it holds only {listed(map(quoted, entries))}, and no list of positions")
-        distinct = len({short[name] for name in used}) == len(used)
-        table = _columns_table({short[name] if distinct else name: lists[name] for name in used}, reading)
-    else:
+    if not arrays:
         raise reading.no_sites("it holds no array of numbers")
+    blocks = {name: array for name, array in arrays.items() if array.ndim > 1 and not _is_list(array)}
+    lists = {name: array.ravel() for name, array in arrays.items() if name not in blocks}
+    if _is_in_a_block(blocks, lists, reading):
+        table, used = _block_table(blocks, lists, reading)
+    else:
+        table, used = _lists_table(lists, reading)
     for name in entries:
         if name not in used:
             reading.leave_out(quoted(name))
     return table
+
+
+def _is_in_a_block(blocks: dict[str, np.ndarray], lists: dict[str, np.ndarray], reading: Reading) -> bool:
+    """Beside a block, x and y may be the sites, but may also be one point such as the centre, or a grid's axes."""
+    asked = {item.lower() for item in reading.columns}
+    if not blocks or asked.intersection(map(str.lower, blocks)):
+        return bool(blocks)
+    if any(_short(name).lower() in asked for name in lists):
+        return False
+    axes = {_short(name): len(values) for name, values in lists.items() if role_of(_short(name)) in AXES}
+    is_grid = any(min(block.shape) > 3 and set(block.shape) <= set(axes.values()) for block in blocks.values())
+    return not names_axes(list(axes)) or max(axes.values()) == 1 or is_grid
+
+
+def _block_table(
+    blocks: dict[str, np.ndarray], lists: dict[str, np.ndarray], reading: Reading
+) -> tuple[Table, list[str]]:
+    """With the lists beside it that have a role, such as the parents; and the names of all that it holds."""
+    likely = [name for name in blocks if _LIKELY_NAMES.intersection(words_of(_short(name))[-1:])]
+    main = reading.pick("array", list(blocks), likely)
+    table = _array_table(blocks[main], reading)
+    asked = {item.rpartition("=")[2].lower() for item in reading.columns}
+    beside = [name for name in lists if role_of(_short(name)) in EXTRAS or _short(name).lower() in asked]
+    beside = [name for name in beside if len(lists[name]) == len(table.values) and not (table.grid or table.names)]
+    if beside:
+        names = [""] * table.values.shape[1] + list(map(_short, beside))
+        table = Table(np.column_stack([table.values, *(lists[name].real for name in beside)]), names)
+    return table, [main, *beside]
+
+
+def _lists_table(lists: dict[str, np.ndarray], reading: Reading) -> tuple[Table, list[str]]:
+    """Of all the lists that are as long as the coordinates; and their names."""
+    asked = {item.rpartition("=")[2].lower() for item in reading.columns}
+    axes = [name for name in lists if role_of(_short(name)) in AXES or _short(name).lower() in asked]
+    length = max(len(lists[name]) for name in axes or lists)
+    if uneven := [name for name in axes if 1 < len(lists[name]) < length]:
+        raise reading.refusal(f"{quoted(uneven[0])} is shorter than the other coordinates; give one for each site.")
+    if length == 1 and not axes:
+        raise reading.no_sites(f"it holds {listed(map(quoted, lists))}, and no list of positions")
+    used = [name for name, values in lists.items() if len(values) == length]
+    if len(used) == 1 and lists[used[0]].dtype.kind == "c":
+        return _array_table(lists[used[0]], reading), used
+    are_distinct = len(set(map(_short, used))) == len(used)
+    return _columns_table({_short(name) if are_distinct else name: lists[name] for name in used}, reading), used
+
+
+def _short(name: str) -> str:
+    """Without the names of what holds it."""
+    return name.rpartition(".")[2]
 
 
 def _is_list(array: np.ndarray) -> bool:

@@ -123,10 +123,12 @@ def _decode_deep_tiff(stream: BinaryIO, reading: Reading) -> Pixels:
     stream.seek(0)
     with tifffile.TiffFile(stream, name="picture") as file:
         pages = [page.aspage() for page in file.pages]
-        if not pages or any(len(page.shape) != 2 for page in pages):
-            raise ValueError("its pixels are not grey")
+        if not pages or any(len(page.shape) != 2 or 0 in page.shape for page in pages):
+            raise ValueError("it holds no grey pixels")
         count = _count_slices([page.shape[::-1] for page in pages], True, reading)
         values = np.stack([page.asarray() for page in pages[:count]]).astype(np.float64, casting="same_kind")
+    if values.shape[1:] != pages[0].shape:
+        raise ValueError("its pixels are missing")
     values = _inverted(values) if pages[0].photometric == _MIN_IS_WHITE else values
     return Pixels(values[..., None], values, np.isfinite(values), is_deep=True, is_lossy=False)
 

@@ -288,6 +288,7 @@ def test_long_lines_cost_no_more_than_many(stored):
     assert taken < 3 * many + 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "piece", [*' \n\t,;"#([{)]-.1a=', "(1,", "[[", "] ", "1 ", "a=", "x ", "# \n", "1\n", '{"a":', ", "]
 )

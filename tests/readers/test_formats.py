@@ -174,6 +174,12 @@ def test_one_array_of_several(tmp_path):
     assert read_start(path, columns="before,2,1").tolist() == [[0, 5], [-1, 3]]
 
 
+def test_x_and_y_beside_an_array_are_not_always_the_sites():
+    assert read_cluster({"centre": {"x": 1, "y": 2}, "grown": SITES}).positions.tolist() == SITES
+    assert read_cluster({"x": range(4), "y": range(4), "grid": np.eye(4, k=3)}).positions.tolist() == [[3, 3]]
+    assert read_cluster({"x": [1, 2, 3], "y": [4, 5, 6], "bonds": [[0, 1], [1, 2]]}).positions[0].tolist() == [1, 4]
+
+
 def test_one_sheet_of_several(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Grown on Monday"])
