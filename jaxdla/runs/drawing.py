@@ -112,17 +112,17 @@ def _with_measure(look: Look, specimen: Specimen) -> Look:
         return look
     if specimen.geometry is None:
         raise InputError("the harmonic measure is found only on a lattice; choose another --color_by.")
-    return dataclasses.replace(look, color_by=functools.partial(_log_hits, specimen))
+    return dataclasses.replace(look, color_by=functools.partial(_log_hits, specimen, specimen.geometry.name))
 
 
-def _log_hits(specimen: Specimen) -> np.ndarray:
+def _log_hits(specimen: Specimen, space: str) -> np.ndarray:
     """For each particle, the logarithm of one more than the number of test walkers that would have become its child."""
     import jax  # slow to import, and nothing else here needs it
 
     from jaxdla.growing.probing import probe
 
     count = min(max(PROBES_PER_PARTICLE * specimen.mass, FEWEST_PROBES), MOST_PROBES)
-    found = probe(jax.random.key(PROBE_SEED), specimen.sites, count, rule=specimen.rule, space=specimen.geometry)
+    found = probe(jax.random.key(PROBE_SEED), specimen.sites, count, rule=specimen.rule, space=space)
     with_children = np.concatenate([specimen.sites, found.sites])
-    parents = marks.parents(with_children, specimen.rule, specimen.mass, space=specimen.geometry)[specimen.mass :]
+    parents = marks.parents(with_children, specimen.rule, specimen.mass, space=space)[specimen.mass :]
     return np.log1p(np.bincount(parents, found.hits, specimen.mass))
