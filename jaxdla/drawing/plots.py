@@ -23,7 +23,8 @@ COLOURS = 10  # With more curves than this they repeat, and the legend names non
 MAX_LABEL_LENGTH = 40
 LEGEND_CHARACTERS_PER_INCH = 13
 MAX_MARKED_ROWS = 20  # a shorter curve shows its points
-SLOPE_MARGIN = 0.45  # shown above and below the fitted dimensions
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+SLOPE_MARGIN, MAX_SLOPE = 0.2, 4  # shown beyond the slopes in the fitted ranges; and at most
 
 
 class Guide(NamedTuple):
@@ -140,7 +141,8 @@ def plot_tables(tables: Mapping[str, Table], panels: Sequence[Panel], dimensions
                 captions |= {guide.caption: guide.line()} if guide.caption else {}
     for axes in all_axes[len(panels) :]:
         axes.remove()
-    _finish(figure, tables, captions)
+    _plain_log_ticks(figure)
+    _add_legend(figure, tables, captions)
     return figure
 
 
@@ -157,7 +159,12 @@ def _plot_dimensions(summaries: Mapping[str, Summary]) -> Figure:
         name for name in METHOD_LABELS if any(name in each["dimensions"]["method"] for each in summaries.values())
     ]
     figure, all_axes = new_figure(len(methods), 2)
-    every = np.concatenate([summary["dimensions"]["dimension"] for summary in summaries.values()])
+    fitted = [
+        each["scaling"]["local_slope"][each["scaling"]["fitted"] > 0]
+        for each in summaries.values()
+        if "scaling" in each
+    ]
+    slopes = np.concatenate([*fitted, *(summary["dimensions"]["dimension"] for summary in summaries.values())])
     for method, above, below in zip(methods, all_axes, all_axes[len(methods) :], strict=False):
         title = method.replace("_", " ")
         for number, summary in enumerate(summaries.values()):
@@ -169,10 +176,11 @@ def _plot_dimensions(summaries: Mapping[str, Summary]) -> Figure:
         x_label, y_label = METHOD_LABELS[method]
         above.set(title=title, xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
         below.set(xscale="log", xlim=above.get_xlim(), xlabel=x_label, ylabel="local slope")
-        below.set_ylim(every.min() - SLOPE_MARGIN, every.max() + SLOPE_MARGIN)
+        below.set_ylim(max(slopes.min() - SLOPE_MARGIN, 0), min(slopes.max() + SLOPE_MARGIN, MAX_SLOPE))
     captions = {"measured": {"color": "0.3", "marker": ".", "ls": ""}, "fitted": {"color": "0.3"}}
     captions["dimension, and its error"] = {"color": "0.3", "ls": "--"}
-    _finish(figure, {label: summary["dimensions"] for label, summary in summaries.items()}, captions)
+    _plain_log_ticks(figure)
+    _add_legend(figure, {label: summary["dimensions"] for label, summary in summaries.items()}, captions)
     return figure
 
 
@@ -215,10 +223,23 @@ def _scale_axes(axes: Axes, panel: Panel) -> None:
         axes.set_yscale("log")
 
 
-def _finish(figure: Figure, tables: Mapping[str, Table], captions: Mapping[str, dict[str, Any]]) -> None:
-    """Adds the legend, and writes 3 for 3 x 10^0 on a short logarithmic axis, whose labels would run together."""
+def _plain_log_ticks(figure: Figure) -> None:
+    """No minor ticks and no TeX: they would take longer than all the rest of a plot, and crowd a short axis."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
-        axis.set_minor_formatter(ticker.LogFormatter())
+        is_short = axis.get_data_interval()[1] <= 100 * axis.get_minpos()
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+        axis.set_minor_locator(ticker.NullLocator())
+        axis.set_major_formatter(_tick_label)
+
+
+def _tick_label(value: float, _position: int) -> str:
+    if 0.01 <= value < 10_000:
+        return f"{value:g}"
+    digit, power = f"{value:.0e}".split("e")
+    return f"{digit}·10".removeprefix("1·") + str(int(power)).translate(SUPERSCRIPTS)
+
+
+def _add_legend(figure: Figure, tables: Mapping[str, Table], captions: Mapping[str, dict[str, Any]]) -> None:
     entries = [
         (label if len(label) <= MAX_LABEL_LENGTH else "..." + label[-MAX_LABEL_LENGTH:], {"color": _colour(number)})
         for number, (label, table) in enumerate(tables.items())

@@ -13,7 +13,8 @@ from jaxdla.analysis.exponents import POWERS_OF_TEN, exponent_table
 from jaxdla.analysis.growth import ensemble_table
 from jaxdla.analysis.summary import Group, direction_tables, marked_tables
 from jaxdla.drawing import plots
-from jaxdla.drawing.picture import DEFAULT_BACKGROUND, render
+from jaxdla.drawing.colours import DEFAULT_BACKGROUND
+from jaxdla.drawing.picture import render
 from jaxdla.experiments.reports import by_run, save_plot, save_table
 from jaxdla.files.writing import whole_file
 from jaxdla.theory.line import line_law

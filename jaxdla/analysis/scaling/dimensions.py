@@ -5,6 +5,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def mass_scalings(clusters: Sequence[Specimen]) -> dict[str, Scaling]:
     if not has_scales(first, "box counting, the sandbox or the correlation sum"):
         return {}
     scales = scale_ladder(first)
-    curves = [(box_counts(each, scales), *ball_masses(each, scales)) for each in itertools.chain([first], all_grains)]
+    curves = [_curves(each, scales) for each in itertools.chain([first], all_grains)]
     boxes, sandbox, correlation = np.swapaxes(curves, 0, 1)
     finest = _finest_detail(scales, correlation.mean(axis=0), first)
     if (span := first.size / finest) < ROUGH_SPAN:
@@ -73,6 +74,12 @@ def fitted_range(scales: Curve, finest: float, size: float) -> np.ndarray:
     low, high = finest * LOW_END * room**LOW_POWER, size / HIGH_END / room**HIGH_POWER
     widening = math.sqrt(max(MIN_RANGE * low / high, 1))
     return (scales >= low / widening) & (scales <= high * widening)
+
+
+def _curves(grains: Grains, scales: Curve) -> tuple[Curve, Curve, Curve]:
+    with ThreadPoolExecutor(1) as beside:  # The two take about as long, and both release the interpreter's lock.
+        balls = beside.submit(ball_masses, grains, scales)
+        return box_counts(grains, scales), *balls.result()
 
 
 def _finest_detail(scales: Curve, masses: Curve, grains: Grains) -> float:
