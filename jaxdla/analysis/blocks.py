@@ -57,12 +57,13 @@ def position_blocks(
     origin = np.zeros(dimension) if centre is None else np.asarray(centre, np.float64)
     if origin.shape != (dimension,):
         raise InputError(f"centre must have {dimension} coordinates, as the sites do, not {centre!r:.60}.")
+    # Each coordinate is kept consecutive, since NumPy is many times slower along an axis of length 2 or 3.
+    scratch = np.moveaxis(np.empty((dimension, *sites[..., :size, 0].shape)), 0, -1)
     for first, block in numbered_blocks(sites, size):
-        # Each coordinate is kept consecutive, since NumPy is many times slower along an axis of length 2 or 3.
-        offsets = np.moveaxis(np.empty((dimension, *block.shape[:-1])), 0, -1)
+        offsets = scratch[..., : block.shape[-2], :]
         for axis in range(dimension):
             np.subtract(block[..., axis], origin[axis], out=offsets[..., axis], dtype=np.float64)
-        yield first, geometry.positions(offsets) if geometry else offsets
+        yield first, geometry.positions(offsets) if geometry else offsets.copy(order="K")
 
 
 def bounding_box(sites: np.ndarray) -> tuple[Any, ...]:

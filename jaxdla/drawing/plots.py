@@ -232,7 +232,7 @@ def _plain_log_ticks(figure: Figure) -> None:
         axis.set_major_formatter(_tick_label)
 
 
-def _tick_label(value: float, _position: int) -> str:
+def _tick_label(value: float, _position: float) -> str:
     if 0.01 <= value < 10_000:
         return f"{value:g}"
     digit, power = f"{value:.0e}".split("e")

@@ -10,6 +10,7 @@ from jaxdla.analysis.scaling.harmonic import Hits
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.analysis.summary import Group, summarise
 from jaxdla.errors import InputError
+from jaxdla.model.geometry import find_geometry
 from jaxdla.model.settings import check_count
 from jaxdla.runs.specimens import open_source
 
@@ -76,4 +77,4 @@ def _probe(key: Any, probes: int, number: int, cluster: Specimen) -> Hits:
 
     (tagged,) = member_keys(seed_key(0) if key is None else key_words(key), [PROBE_TAG])
     (own,) = member_keys(tagged, [number])
-    return probe(own, cluster.sites, probes, rule=cluster.rule, space=cluster.geometry)
+    return probe(own, cluster.sites, probes, rule=cluster.rule, space=find_geometry(cluster.geometry).name)
