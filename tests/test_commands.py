@@ -14,10 +14,7 @@ from jaxdla.__main__ import main
 from jaxdla.terminal.commands import COMMANDS
 
 MODULES = ["jaxdla", "jaxdla.tables", *(f"jaxdla.experiments.{name}" for name in COMMANDS)]
-NOT_YET = [
-    "bias",
-    "budget",
-]
+NOT_YET = []
 
 ANSWER_AT_ONCE = """
 import runpy, sys

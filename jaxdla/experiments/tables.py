@@ -3,9 +3,9 @@
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.model.geometry import SQUARE, Geometry, find_geometry
+from jaxdla.model.geometry import Geometry
 from jaxdla.tables.files import Arrays, TableFiles
-from jaxdla.tables.jumps import JUMPING_LATTICES, jump_files
+from jaxdla.tables.jumps import JUMPING_LATTICES, TABLED_LATTICES, jump_files
 from jaxdla.tables.load import square_files
 from jaxdla.terminal.command_line import run
 
@@ -15,9 +15,19 @@ Rebuilds the integer tables from the theory, which takes a minute or two.
 Fails if the shipped tables differ from them in any byte."""
 
 
+def define_lattice(flag_values: flags.FlagValues) -> None:
+    names = [geometry.name for geometry in TABLED_LATTICES]
+    flags.DEFINE_enum("space", None, names, "take this lattice alone", flag_values=flag_values, case_sensitive=False)
+
+
+def chosen_lattices(options: flags.FlagValues, positional: list[str]) -> list[Geometry]:
+    if positional:
+        raise InputError(f"This command takes no argument, but got {positional[0]!r}; see --help.")
+    return [geometry for geometry in TABLED_LATTICES if options.space in (None, geometry.name)]
+
+
 def define_flags(flag_values: flags.FlagValues) -> None:
-    spaces = [geometry.name for geometry in (SQUARE, *JUMPING_LATTICES)]
-    flags.DEFINE_enum("space", None, spaces, "rebuild this lattice's tables alone", flag_values=flag_values)
+    define_lattice(flag_values)
     flags.DEFINE_bool("write", False, "replace the shipped tables with the rebuilt ones", flag_values=flag_values)
 
 
@@ -30,9 +40,7 @@ def rebuild(geometry: Geometry) -> tuple[TableFiles, Arrays]:
 
 
 def main(options: flags.FlagValues, positional: list[str]) -> None:
-    if positional:
-        raise InputError(f"This command takes no argument, but got {positional[0]!r}; see --help.")
-    for geometry in [find_geometry(options.space)] if options.space else (SQUARE, *JUMPING_LATTICES):
+    for geometry in chosen_lattices(options, positional):
         print(f"Rebuilding the {geometry.name} lattice's tables...", flush=True)
         files, arrays = rebuild(geometry)
         if options.write:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxdla.files.shipped import shipped_folder
-from jaxdla.model.geometry import CUBIC, TRIANGULAR, Geometry
+from jaxdla.model.geometry import CUBIC, SQUARE, TRIANGULAR, Geometry
 from jaxdla.tables.files import TableFiles
 
 RUNGS_PER_BIT = 4  # so many rungs double the radius
 # A walker 2**bits reaches away is launched again. That errs by (reach / distance)**dimension.
 _RELAUNCH_BITS = {2: 21, 3: 15}
 JUMPING_LATTICES = (TRIANGULAR, CUBIC)
+TABLED_LATTICES = (SQUARE, *JUMPING_LATTICES)
 
 
 class Jumps(NamedTuple):

@@ -33,7 +33,6 @@ KAISER_BETA = 24
 # A walker 2**RELAUNCH_BITS reaches away is launched again, which moves its hitting chances by under 1e-13.
 RELAUNCH_BITS = 27
 FARTHEST_BITS = 60  # and so is one beyond 2**FARTHEST_BITS, so that a line step cannot overflow int64
-STICKING_BITS = 64 - SYMMETRY_BITS  # of a draw, compared with the sticking chance
 
 
 def column_bits(half_side: int) -> int:

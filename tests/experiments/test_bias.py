@@ -3,7 +3,7 @@ import csv
 import pytest
 from PIL import Image
 
-from jaxdla.experiments import bias
+from jaxdla.experiments import bias, bias_studies
 from jaxdla.terminal import command_line
 
 
@@ -25,7 +25,7 @@ def test_the_study_finds_the_papers_biases_and_none_in_the_engines_launch(tmp_pa
     sharp, thin, *wide = column(folder / "launch_bias.csv", "worst_potential")
     assert 3e-5 < sharp < 3e-4
     assert 3e-11 < thin < 3e-10
-    assert len(wide) == 1 + len(bias.ENGINE_REACHES)
+    assert len(wide) == 1 + len(bias_studies.ENGINE_REACHES)
     assert max(wide) < 1e-14
 
     killing = column(folder / "killing_bias.csv", "total_variation")

@@ -1,10 +1,8 @@
-import subprocess
-import sys
-
 import mpmath
 import numpy as np
 import pytest
 
+from jaxdla.experiments import tables as command
 from jaxdla.model.geometry import CUBIC, TRIANGULAR
 from jaxdla.tables import layout
 from jaxdla.tables.building.ladder import law_table, rung_law
@@ -12,6 +10,7 @@ from jaxdla.tables.building.squares import square_table
 from jaxdla.tables.files import CHECKSUM_FILE
 from jaxdla.tables.jumps import JUMPING_LATTICES, jump_files, load_jumps
 from jaxdla.tables.load import load_tables, square_files
+from jaxdla.terminal.command_line import run
 
 
 def test_half_sides_are_all_those_with_three_significant_bits():
@@ -43,8 +42,10 @@ def test_a_rebuilt_jump_equals_the_shipped_one_whatever_mpmaths_precision(geomet
 
 
 @pytest.mark.slow
-def test_the_command_rebuilds_the_shipped_bytes():
-    done = subprocess.run([sys.executable, "-m", "jaxdla.tables"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_the_command_rebuilds_the_shipped_bytes(capsys):
+    with pytest.raises(SystemExit) as stop:
+        run(command.main, command.define_flags, command.USAGE, [])
+    printed = capsys.readouterr()
+    assert stop.value.code == 0, printed.err
     for files in (square_files(), *map(jump_files, JUMPING_LATTICES)):
-        assert (files.folder / CHECKSUM_FILE).read_text() in done.stdout
+        assert (files.folder / CHECKSUM_FILE).read_text() in printed.out

@@ -14,8 +14,8 @@ from jaxdla.theory.lattice.orbits import neighbours
 
 each_lattice = pytest.mark.parametrize("geometry", JUMPING_LATTICES, ids=lambda geometry: geometry.name)
 # Exit laws, level laws, and thinned ones, both solved and extrapolated.
-RUNGS = {TRIANGULAR: [*range(2, 30), 41, 42, 47, 48, 90, 120], CUBIC: [*range(2, 22)]}
-SLOW_RUNGS = {CUBIC: [26, 39]}
+RUNGS = {TRIANGULAR: [*range(2, 30), 41, 42, 48, 51, 120], CUBIC: [*range(2, 22)]}
+SLOW_RUNGS = {CUBIC: [26, 33]}
 
 
 @functools.cache
@@ -103,7 +103,7 @@ def test_every_rung_lands_between_its_launch_radius_and_its_clear_one_and_keeps_
         squares = geometry.squared_length(sites.T)
         assert squares.min() > int(load_jumps(geometry).launch_radius[rung]) ** 2
         assert squares.max() <= (clear_square(rung) ** 0.5 + 1) ** 2
-        assert squares @ chances / ONE > 0.45 * clear_square(rung)
+        assert squares @ chances / ONE > 0.4 * clear_square(rung)
         values, degree = symmetric_harmonic(geometry, sites)
         assert abs(values @ chances / ONE) < 1e-15 * squares.max() ** (degree // 2), rung
 

@@ -1,7 +1,6 @@
 """Build a lattice's jump tables: which law stands on each rung of the ladder."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,19 +21,20 @@ class Plan(NamedTuple):
 
     widest_level: int  # the radius of the largest level law that fits the columns
     finest_spacing: int  # from which a thinned law jumps about as far as a level law would
+    limit_spacing: int  # from which the lattice hardly shows, so that the rungs share the coarsest one's table
     # Thinning errs by about exp(-0.31 k (outer - inner)) at beta = 0.55 k (outer - inner), where k is the shortest
     # vector of the reciprocal lattice. The radii are the largest that then fit the columns.
     window: Window
 
 
 PLANS = {
-    TRIANGULAR: Plan(1280, 7, Window(186, 203, 66)),  # 2**11 columns
-    CUBIC: Plan(168, 4, Window(45, 64, 66)),  # 2**14 columns
+    TRIANGULAR: Plan(1280, 7, 34, Window(186, 203, 66)),  # 2**11 columns
+    CUBIC: Plan(168, 4, 2**22, Window(45, 64, 66)),  # 2**14 columns
 }
 
 
 def rung_law(geometry: Geometry, rung: int) -> Law:
-    """The law that a rung's table rounds."""
+    """The exact law that a rung's table stands for."""
     plan, square, spacing = PLANS[geometry], clear_square(rung), _spacing(geometry, rung)
     if square < FIRST_LAUNCH:
         return exit_law(geometry, square)
@@ -43,7 +43,7 @@ def rung_law(geometry: Geometry, rung: int) -> Law:
     solved = _solved_spacings(geometry)
     if spacing in solved:
         return thinned_law(geometry, plan.window, spacing)
-    return extrapolated_law([thinned_law(geometry, plan.window, each) for each in solved], spacing)
+    return extrapolated_law(geometry, plan.window, spacing, solved)
 
 
 def law_table(law: Law) -> np.ndarray:
@@ -54,7 +54,8 @@ def law_table(law: Law) -> np.ndarray:
 def build_jumps(geometry: Geometry) -> Jumps:
     """Every rung's table. Rungs with equal entries, or equal nodes, share them."""
     laws = [rung_law(geometry, rung) for rung in range(rung_count(geometry))]
-    tables = [law_table(law) for law in laws]
+    coarsest = law_table(laws[-1])
+    tables = [law_table(law) if law.spacing < PLANS[geometry].limit_spacing else coarsest for law in laws]
     entries, first_entry = _pooled(tables)
     nodes, first_node = _pooled([_packed(geometry, law.nodes) for law in laws])
     return Jumps(
@@ -69,7 +70,7 @@ def build_jumps(geometry: Geometry) -> Jumps:
 
 
 def _spacing(geometry: Geometry, rung: int) -> int:
-    return math.isqrt(clear_square(rung)) // PLANS[geometry].window.outer
+    return PLANS[geometry].window.spacing(clear_square(rung))
 
 
 @functools.cache

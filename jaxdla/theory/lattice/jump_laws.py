@@ -6,6 +6,7 @@ and its potential is f(F). That is F outside, which makes an exact jump, and con
 
 import functools
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from jaxdla.theory.lattice.green import exact_green
 from jaxdla.theory.lattice.orbits import Sites, find_orbits, neighbours, orbit_sizes, shell
 from jaxdla.theory.lattice.series import amplitude
 
+_MARGIN = Fraction(1, 4)  # of a spacing, kept clear on each side of a window: it divides thinning's error by 7
 _WINDOW_TERMS = 92  # of the window's series in x**2: at beta = 66 the next is under 1e-24 of the peak
 
 
@@ -36,6 +38,13 @@ class Window(NamedTuple):
     inner: int
     outer: int
     beta: int
+
+    def spacing(self, clear_square: int) -> int:
+        """The largest at which the jump is exact."""
+        return math.isqrt(clear_square // (self.outer + _MARGIN) ** 2)
+
+    def launch_radius(self, spacing: int) -> int:
+        return math.floor((self.inner - _MARGIN) * spacing)
 
 
 def exit_law(geometry: Geometry, clear_square: int) -> Law:
@@ -66,18 +75,18 @@ def thinned_law(geometry: Geometry, window: Window, spacing: int) -> Law:
         for sites in (spacing * nodes, neighbours(geometry, spacing * nodes))
     )
     law = _normalised(nodes, (beside - here).sum(axis=0) * orbit_sizes(geometry, nodes))
-    return law._replace(spacing=spacing, launch_radius=window.inner * spacing)
+    return law._replace(spacing=spacing, launch_radius=window.launch_radius(spacing))
 
 
-def extrapolated_law(known: list[Law], spacing: int) -> Law:
-    """A thinned law from finer ones, at a small part of the cost: its chances are smooth in 1 / spacing**2."""
+def extrapolated_law(geometry: Geometry, window: Window, spacing: int, finer: Sequence[int]) -> Law:
+    """A thinned law from those at finer spacings, at a small part of the cost: it is smooth in 1 / spacing**2."""
+    known = [thinned_law(geometry, window, each) for each in finer]
     places, place = [Fraction(1, law.spacing**2) for law in known], Fraction(1, spacing**2)
     chances = 0
     for law, own in zip(known, places, strict=True):
         weight = math.prod((place - other) / (own - other) for other in places if other != own)
         chances += law.chances * round(weight * ONE)
-    law = known[0]
-    return Law(law.nodes, chances // ONE, spacing, law.launch_radius // law.spacing * spacing)
+    return Law(known[0].nodes, chances // ONE, spacing, window.launch_radius(spacing))
 
 
 def _smooth_ramp(geometry: Geometry, window: Window, spacing: int, values: Fixed) -> Fixed:

@@ -1,27 +1,24 @@
 import functools
 import random
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from jaxdla.experiments import budget as command
-from jaxdla.tables import accuracy, budget, cross_checks, layout
+from jaxdla.tables import layout
+from jaxdla.tables.budget import cross_checks, report, square, square_draws
+from jaxdla.tables.budget.promises import broken_bounds
 from jaxdla.tables.decode import evaluate_curve, sampled_offset_law
 from jaxdla.tables.load import load_tables
-from jaxdla.terminal.command_line import run
 from jaxdla.theory.annulus.bias import annulus_bias
 from jaxdla.theory.fixed import ONE, precise
 from jaxdla.theory.line import lattice_tangent
-
-PAGE = Path(__file__).parents[2] / "docs" / "error-budget.md"
-FIGURE = re.compile(r"\d\.\de-\d+")
+from tests.tables.budget.pages import assert_on_the_page, run_command
 
 
 @functools.cache
 def shipped_errors():
-    return budget.draw_errors(load_tables())
+    return square.draw_errors(load_tables())
 
 
 def nudged_curves(curve, by):
@@ -32,44 +29,39 @@ def nudged_curves(curve, by):
 
 
 def complaints(**changes):
-    return " ".join(budget.broken_bounds(shipped_errors()._replace(**changes)))
-
-
-def run_command(*arguments):
-    with pytest.raises(SystemExit) as stop:
-        run(command.main, command.define_flags, command.USAGE, arguments)
-    return stop.value.code
+    errors = shipped_errors()._replace(**changes)
+    return " ".join(broken_bounds(square.named_errors(errors), square.walk_shares(errors)))
 
 
 def test_shipped_tables_keep_the_promises():
     errors = shipped_errors()
-    assert max(*errors.squares.values(), *errors.lines.values(), budget.worst_launch(errors)) < 1e-14
-    for walk in budget.WALKS:
-        assert sum(budget.walk_errors(errors, walk).values()) < (1e-12 if walk.connected else 1e-10)
+    assert max(*errors.squares.values(), *errors.lines.values(), square.worst_launch(errors)) < 1e-14
+    for walk, shares in square.walk_shares(errors).items():
+        assert sum(shares.values()) < (1e-12 if walk.connected else 1e-10)
     assert not complaints()
 
 
 def test_a_nudged_threshold_breaks_the_bound():
     squares = load_tables().squares.copy()
     squares[layout.square_slice(12)][11] += 100 << layout.ALIAS_BITS
-    assert "half side 12 " in complaints(squares={12: accuracy.square_error(squares, 12)})
+    assert "half side 12 " in complaints(squares={12: square_draws.square_error(squares, 12)})
 
 
 @pytest.mark.parametrize("alias", [0, 13, 40_000])
 def test_a_wrong_alias_breaks_the_bound(alias):
     squares = load_tables().squares.copy()
     squares[layout.square_slice(12)][15] = alias + 6
-    assert "half side 12 " in complaints(squares={12: accuracy.square_error(squares, 12)})
+    assert "half side 12 " in complaints(squares={12: square_draws.square_error(squares, 12)})
 
 
 def test_a_nudged_line_curve_breaks_the_bound():
     curves = nudged_curves(layout.line_curve(9), 1e-13)
-    assert "height 2^9 " in complaints(lines={9: accuracy.line_error(curves, 9)})
+    assert "height 2^9 " in complaints(lines={9: square_draws.line_error(curves, 9)})
 
 
 def test_a_nudged_launch_curve_breaks_the_bound():
-    assert "the launch" in complaints(kaiser=accuracy.kaiser_error(nudged_curves(layout.KAISER_CURVE, 1e-14)))
-    assert "the launch" in complaints(sine=accuracy.sine_error(nudged_curves(layout.SINE_CURVE, 1e-16)))
+    assert "the launch" in complaints(kaiser=square_draws.kaiser_error(nudged_curves(layout.KAISER_CURVE, 1e-14)))
+    assert "the launch" in complaints(sine=square_draws.sine_error(nudged_curves(layout.SINE_CURVE, 1e-16)))
 
 
 def test_a_thinner_annulus_breaks_the_bound_on_a_walk():
@@ -120,21 +112,18 @@ def test_quadrature_accepts_a_lines_own_curve_and_rejects_its_neighbours():
 
 
 def test_the_page_has_the_commands_tables(monkeypatch, capsys):
-    monkeypatch.setattr(command, "draw_errors", lambda _: shipped_errors())
-    assert run_command() == 0
-    printed = capsys.readouterr().out.strip().split("\n\n")
-    blocks = {FIGURE.sub("#", block): block for block in PAGE.read_text(encoding="utf-8").split("\n\n")}
-    assert printed[0] in blocks.values()  # worked out in integers, so equal to the last digit
-    for table in printed[1:]:  # these go through float64, whose rounding shows in their second digit
-        stated, computed = (list(map(float, FIGURE.findall(text))) for text in (blocks[FIGURE.sub("#", table)], table))
-        assert stated == pytest.approx(computed, rel=0.5 if "Madelung" in table else 0.15, abs=0)
+    errors = shipped_errors()
+    monkeypatch.setattr(square, "draw_errors", lambda _: errors)
+    assert run_command("--space=square") == 0
+    assert_on_the_page(capsys.readouterr().out)
 
 
 def test_the_command_fails_on_a_broken_bound_and_can_list_each_table(monkeypatch, capsys):
-    monkeypatch.setattr(command, "draw_errors", lambda _: shipped_errors()._replace(lines={7: 3e-14}))
-    monkeypatch.setattr(command.report, "cross_checks_table", lambda _: "")
-    assert run_command("--each") == 1
+    errors = shipped_errors()._replace(lines={7: 3e-14})
+    monkeypatch.setattr(square, "draw_errors", lambda _: errors)
+    monkeypatch.setattr(report, "_cross_checks_table", lambda _: "")
+    assert run_command("--space=square", "--each") == 1
     printed = capsys.readouterr()
-    assert re.search(r"Line, height 2\^7 +\| 3.0e-14", printed.out)
-    assert "the line at height 2^7 is 3.0e-14" in printed.err
-    assert run_command("stray") == 2
+    assert re.search(r"the line at height 2\^7 +\| 3.0e-14", printed.out)
+    assert "On the square lattice, the error of the line at height 2^7 is 3.0e-14" in printed.err
+    assert run_command("stray") == run_command("--space=hexagonal") == 2

@@ -1,4 +1,4 @@
-"""How far each draw from the integer tables is from its exact law."""
+"""How far each draw from the square lattice's tables is from its exact law."""
 
 import functools
 import math

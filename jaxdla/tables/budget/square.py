@@ -1,18 +1,13 @@
-"""The error budget: what the errors of the draws add up to over one walk. docs/error-budget.md has the argument.
-
-Let H(z) be the chance that an exact walk from z ends on some chosen set of sites. A draw adds the error with
-which it averages H, and H is smooth away from the cluster.
-"""
+"""The budget of the square lattice."""
 
 import math
 from typing import NamedTuple
 
-from jaxdla.tables import accuracy, layout
+from jaxdla.tables import layout
+from jaxdla.tables.budget import square_draws
+from jaxdla.tables.budget.promises import Shares
 from jaxdla.tables.load import Tables
 from jaxdla.theory.annulus.bias import annulus_bias
-
-DRAW_BOUND = 1e-14
-WALK_BOUND = 1e-12
 
 SMALLEST_REACH = 8
 LARGEST_REACH = 3_100_000  # the corner of the largest extent, and one more widening
@@ -61,21 +56,21 @@ def draw_errors(tables: Tables) -> DrawErrors:
     """Measure every table against its exact law."""
     gap, width = layout.ANNULUS_GAP, layout.ANNULUS_WIDTH
     return DrawErrors(
-        squares={half_side: accuracy.square_error(tables.squares, half_side) for half_side in layout.HALF_SIDES},
-        largest_square=accuracy.square_distribution_error(tables.squares, layout.MAX_HALF_SIDE),
-        lines={level: accuracy.line_error(tables.curves, level) for level in accuracy.LINE_LEVELS},
-        kaiser=accuracy.kaiser_error(tables.curves),
-        sine=accuracy.sine_error(tables.curves),
+        squares={half_side: square_draws.square_error(tables.squares, half_side) for half_side in layout.HALF_SIDES},
+        largest_square=square_draws.square_distribution_error(tables.squares, layout.MAX_HALF_SIDE),
+        lines={level: square_draws.line_error(tables.curves, level) for level in square_draws.LINE_LEVELS},
+        kaiser=square_draws.kaiser_error(tables.curves),
+        sine=square_draws.sine_error(tables.curves),
         annulus={r: annulus_bias(r, r + gap, r + gap + width, layout.KAISER_BETA) for r in BIAS_REACHES},
     )
 
 
 def worst_launch(errors: DrawErrors) -> float:
     """The largest error of the launch site's distribution function, at any reach."""
-    return max(accuracy.launch_error(errors.kaiser, errors.sine, reach) for reach in _worst_reaches(LARGEST_REACH))
+    return max(square_draws.launch_error(errors.kaiser, errors.sine, reach) for reach in _worst_reaches(LARGEST_REACH))
 
 
-def walk_errors(errors: DrawErrors, walk: Walk) -> dict[str, float]:
+def _walk_errors(errors: DrawErrors, walk: Walk) -> dict[str, float]:
     """Each source's bound on the error in the chance of ending on any set of sites, at any reach up to the walk's."""
     small = max(error for half_side, error in errors.squares.items() if half_side <= LARGEST_SMALL_SQUARE)
     reaches = _worst_reaches(walk.reach)
@@ -100,23 +95,20 @@ def relaunch_error(walk: Walk, reach: int) -> float:
     return 2 / math.pi * (odd_parts + even_part) / _relaunch_distance(reach) ** 2
 
 
-def broken_bounds(errors: DrawErrors) -> list[str]:
-    """A sentence for each promise that these errors break."""
-    draws = {f"the square of half side {half_side}": error for half_side, error in errors.squares.items()}
+def walk_shares(errors: DrawErrors) -> Shares:
+    return {walk: _walk_errors(errors, walk) for walk in WALKS}
+
+
+def named_errors(errors: DrawErrors) -> dict[str, float]:
+    """Each draw's error, under the name by which a broken bound is reported."""
+    draws = {f"the square of half side {half_side:,}": error for half_side, error in errors.squares.items()}
     draws |= {f"the line at height 2^{level}": error for level, error in errors.lines.items()}
-    draws["the launch"] = worst_launch(errors)
-    walks = {f"a walk ({walk.name})": sum(walk_errors(errors, walk).values()) for walk in WALKS if walk.connected}
-    return [
-        f"The error of {name} is {error:.1e}, above the bound of {bound:.0e}."
-        for group, bound in ((draws, DRAW_BOUND), (walks, WALK_BOUND))
-        for name, error in group.items()
-        if not error <= bound
-    ]
+    return draws | {"the launch": worst_launch(errors)}
 
 
 def _launch_effect(errors: DrawErrors, reach: int) -> float:
     """Each coordinate rounds to the wrong site as often as it is displaced, about half a width from the cluster."""
-    wrong_site = 2 * accuracy.launch_displacement(errors.sine, reach)
+    wrong_site = 2 * square_draws.launch_displacement(errors.sine, reach)
     along_radius = errors.kaiser * math.log(1 + layout.ANNULUS_WIDTH / layout.ANNULUS_GAP)
     return _GRADIENT * (wrong_site / (layout.ANNULUS_WIDTH / 2) + along_radius)
 

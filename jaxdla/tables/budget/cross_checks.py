@@ -1,4 +1,4 @@
-"""Second methods, which share no formula with those that built the tables."""
+"""Second methods, which share no formula with those that built the square lattice's tables."""
 
 import bisect
 from typing import Any

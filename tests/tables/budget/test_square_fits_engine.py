@@ -13,7 +13,8 @@ from jaxdla.engine.stream import Words
 from jaxdla.model.limits import MAX_EXTENT
 from jaxdla.spaces.square import moves
 from jaxdla.spaces.square.space import SQUARE_SPACE
-from jaxdla.tables import accuracy, budget, layout
+from jaxdla.tables import layout
+from jaxdla.tables.budget import square, square_draws
 from jaxdla.tables.decode import evaluate_curve, line_distance
 from jaxdla.tables.load import load_tables
 from jaxdla.theory.fixed import precise
@@ -28,13 +29,13 @@ def curves():
 def test_the_budget_covers_every_reach():
     with jax.enable_x64(True):
         widest = widen_reach(SQUARE_SPACE, jnp.int32(FIRST_REACH), (jnp.int32(MAX_EXTENT),) * 2)
-    assert budget.SMALLEST_REACH <= FIRST_REACH < int(widest) <= budget.LARGEST_REACH
+    assert square.SMALLEST_REACH <= FIRST_REACH < int(widest) <= square.LARGEST_REACH
 
 
-@pytest.mark.parametrize("reach", [budget.SMALLEST_REACH, 5_000, budget.LARGEST_REACH])
+@pytest.mark.parametrize("reach", [square.SMALLEST_REACH, 5_000, square.LARGEST_REACH])
 def test_a_launch_changes_site_within_the_budgets_displacement_of_a_half_integer(curves, reach):
     launch, generator = jax.jit(moves.launch), random.Random(1)
-    allowed = accuracy.launch_displacement(accuracy.sine_error(load_tables().curves), reach)
+    allowed = square_draws.launch_displacement(square_draws.sine_error(load_tables().curves), reach)
     for _ in range(10):
         angular = generator.randrange(1 << 63, 1 << 64) & ~3
 
