@@ -28,7 +28,7 @@ class Growth(abc.ABC):
     def __init__(self, order: Order, keep: Keep) -> None:
         self.order, self._keep = order, keep
         self.signal: int | None = None  # That any of the hosts received.
-        self._begun = False
+        self._warm = math.inf  # When the first call ended. It compiles, so no rate or interval counts it.
 
     def run(self, progress: bool, leave: bool = True) -> None:
         """Grows everything, in this process."""
@@ -40,7 +40,7 @@ class Growth(abc.ABC):
 
         The workers are at rest when it returns or raises.
         """
-        due, rest, workers = time.monotonic() + seconds, threading.Event(), self._workers()
+        began, rest, workers = time.monotonic(), threading.Event(), self._workers()
 
         def wait() -> bool:
             ended, running = futures.wait(jobs, TICK_SECONDS, futures.FIRST_EXCEPTION)
@@ -49,14 +49,14 @@ class Growth(abc.ABC):
             return not running
 
         def report() -> tuple:
-            return wait(), time.monotonic() >= due, hosts.signals.received, self._tally()
+            return wait(), time.monotonic() >= max(began, self._warm) + seconds, hosts.signals.received, self._tally()
 
         with futures.ThreadPoolExecutor(len(workers), "jaxdla") as threads, contextlib.ExitStack() as stack:
             stack.callback(rest.set)
             jobs = [threads.submit(self._work, advance, rest) for advance in workers]
             while True:
                 idle, overdue, signals, tallies = zip(*hosts.on_all(report), strict=True)
-                if self._begun:  # The first call compiles, which must not count towards the rate.
+                if self._warm < math.inf:
                     meter.update(*self._standing(*map(sum, zip(*tallies, strict=True))))
                 self.signal = next(filter(None, signals), None)
                 if all(idle) or any(overdue) or self.signal:
@@ -65,11 +65,13 @@ class Growth(abc.ABC):
         return all(idle)
 
     def _work(self, advance: Advance, rest: threading.Event) -> None:
-        while not rest.is_set() and (finished := advance()) is not None:
+        while not rest.is_set():
+            finished = advance()
+            self._warm = min(self._warm, time.monotonic())
+            if finished is None:
+                return
             for rows in finished:
                 self._hand_over(rows)
-            self._begun = True
-        self._begun = True
 
     def _hand_over(self, rows: Rows) -> None:
         self._keep(rows)

@@ -151,7 +151,8 @@ def test_full_disk_is_foreseen_or_keeps_the_last_checkpoint(small, undisturbed, 
         pytest.skip("cannot mount a small file system")
     script = mount + ' && kept=$1 && shift && mv "$kept" "$0/run" && "$@"; status=$?; mv "$0/run" "$kept"; exit $status'
     for size, cause in (("--particles=1e6", "of disk space"), ("--lattice_size=8000", "No space left")):
-        fails_plainly([*private, script, disk, small, *grow_command(disk / "run", size)], cause)
+        command = grow_command(disk / "run", size, "--checkpoint_every=1e6")  # Or a slow machine would save on the way.
+        fails_plainly([*private, script, disk, small, *command], cause)
     assert_goes_on(small, undisturbed)
 
 
