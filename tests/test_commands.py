@@ -14,7 +14,6 @@ from jaxdla.__main__ import main
 from jaxdla.terminal.commands import COMMANDS
 
 MODULES = ["jaxdla", "jaxdla.tables", *(f"jaxdla.experiments.{name}" for name in COMMANDS)]
-NOT_YET = []
 
 ANSWER_AT_ONCE = """
 import runpy, sys
@@ -50,7 +49,7 @@ def test_every_command_is_a_subcommand():
     assert {path.stem for path in modules if '"__main__"' in path.read_text(encoding="utf-8")} == set(COMMANDS)
 
 
-@pytest.mark.parametrize("module", [module for module in MODULES if module.split(".")[-1] not in NOT_YET])
+@pytest.mark.parametrize("module", MODULES)
 def test_help_version_and_slips_are_answered_without_jax(module):
     result = python("-c", f"module = {module!r}{ANSWER_AT_ONCE}")
     assert result.stdout.splitlines()[-2:] == [f"jaxdla {jaxdla.__version__}", "loaded:"], result.stderr
