@@ -4,7 +4,8 @@ import numpy as np
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.files.writing import as_path, whole_file, writing
+from jaxdla.files.paths import as_path
+from jaxdla.files.writing import whole_file, writing
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_path, define_seed
 

@@ -15,7 +15,6 @@ from numpy.typing import DTypeLike
 from jaxdla.errors import StorageError
 from jaxdla.files.access import cause_of, has_code, reporting
 from jaxdla.files.paths import absolute, is_local
-from jaxdla.files.paths import as_path as as_path
 from jaxdla.machine import format_bytes
 
 PARTIAL_SUFFIX = ".partial"

@@ -45,5 +45,5 @@ def sampled_jump(geometry: Geometry, jumps: Jumps, rung: int) -> Law:
     chances = np.trim_zeros(sampled_law(jumps.entries[first : first + (1 << jumps.column_bits[rung])]), "b")
     packed = jumps.nodes[jumps.first_node[rung] :][: len(chances)].astype(np.int64)
     bits = node_bits(geometry)
-    nodes = packed[:, None] >> bits * np.arange(geometry.dimension) & (1 << bits) - 1
+    nodes = packed[:, None] << 64 - bits * np.arange(1, geometry.dimension + 1) >> 64 - bits
     return Law(nodes, chances, int(jumps.spacing[rung]), int(jumps.launch_radius[rung]))

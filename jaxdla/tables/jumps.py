@@ -27,7 +27,7 @@ class Jumps(NamedTuple):
     """
 
     entries: np.ndarray  # uint64: alias tables, as for the squares
-    nodes: np.ndarray  # uint32: a site of each orbit, in `node_bits` a coordinate, the first lowest
+    nodes: np.ndarray  # uint32: a site of each orbit, in `node_bits` a signed coordinate, the first lowest
     # The rest are by rung.
     first_entry: np.ndarray  # int32
     column_bits: np.ndarray  # int32

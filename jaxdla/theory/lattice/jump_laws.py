@@ -93,14 +93,15 @@ def _smooth_ramp(geometry: Geometry, window: Window, spacing: int, values: Fixed
     """f(F), but for a factor and terms linear in F. Its Laplacian follows the window from one radius to the other."""
     edges = np.array([[radius * spacing] + [0] * (geometry.dimension - 1) for radius in window[:2]])
     if geometry.dimension == 2:
-        return _ramp(values, *exact_green(geometry, edges), window.beta)
+        return _ramp(values, exact_green(geometry, edges), window.beta)
     # In space the window must be even in the radius, not in F. The Laplacian of g(r) / r is g'' / r.
     radii = over(-2 * to_fixed([amplitude(geometry)])[0], values)
-    return -times(values, _ramp(radii, *edges[:, 0].astype(object) * ONE, window.beta))
+    return -times(values, _ramp(radii, edges[:, 0].astype(object) * ONE, window.beta))
 
 
-def _ramp(values: Fixed, low: int, high: int, beta: int) -> Fixed:
-    """A function whose second derivative is I0(beta sqrt(1 - x**2)), where x runs from -1 at `low` to 1 at `high`."""
+def _ramp(values: Fixed, ends: Fixed, beta: int) -> Fixed:
+    """A function whose second derivative is I0(beta sqrt(1 - x**2)), where x runs from -1 to 1 between the `ends`."""
+    low, high = ends
     x = over(2 * values - low - high, high - low)
     return polynomial(_ramp_series(beta), times(x, x))
 

@@ -9,9 +9,11 @@ import collections
 import functools
 import math
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from jaxdla.model.geometry import Geometry, Offset
 from jaxdla.theory.fixed import precise
@@ -43,8 +45,8 @@ def correction(geometry: Geometry, order: int) -> tuple[Polynomial, int]:
     return {powers: int(value * divisor) for powers, value in total.items()}, divisor
 
 
-def evaluate(polynomial: Polynomial, coordinates: Sequence[Any]) -> Any:
-    """At arrays of floats or of Python integers, one for each coordinate."""
+def evaluate(polynomial: Polynomial, coordinates: np.ndarray) -> Any:
+    """At floats or Python integers, with a row for each coordinate."""
 
     @functools.cache
     def power(axis: int, n: int) -> Any:

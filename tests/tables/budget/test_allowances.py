@@ -18,6 +18,7 @@ from jaxdla.tables.jumps import clear_square, load_jumps, rung_count
 from tests.engine.helpers import KEY
 
 WALKERS = 200
+SCATTERED_WALKERS = {2: 20, 3: 6}  # By dimension: their walks are long.
 SQUARE_STARTS = {
     "1e6 particles": lambda: jaxdla.grow(KEY, 10**6).sites,
     "1e9 particles": lambda: jaxdla.start_shape("plus", 300_000),  # As wide, though smoother.
@@ -66,7 +67,7 @@ def test_the_mean_steps_of_real_walkers_are_within_the_allowances(geometry, walk
     start = SQUARE_STARTS[walk.name]() if geometry is SQUARE else jumping_start(geometry, walk)
     model, count = make_model(start=start, space=geometry), count_squares if geometry is SQUARE else count_jumps
     grower = Grower(KEY, model, particles=len(model.start))
-    walkers = range(WALKERS if walk.connected else WALKERS // 10)
+    walkers = range(WALKERS if walk.connected else SCATTERED_WALKERS[geometry.dimension])
     counts = [count(retrace.path_on(grower, number), model) for number in walkers]
     means = np.mean(counts, axis=0)
     print(walk.name, means, np.std(counts, axis=0) / len(counts) ** 0.5)
