@@ -163,3 +163,17 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
     (tmp_path / "start.csv").write_text(CLEAN)
     with pytest.raises(InputError, match="has 22 bytes; the limit for this kind of file is 20"):
         read_start(tmp_path / "start.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "sites"),
+    [
+        ("# time step\n3 -7\n4 -7\n", [[3, -7], [4, -7]]),
+        ("# particle number\n3,-7\n4,-7\n", [[3, -7], [4, -7]]),
+        ("# arrival order\n3,-7\n4,-7\n", [[3, -7], [4, -7]]),
+        ("(3,0;-7,0)\n", [[3, -7]]),
+    ],
+)
+def test_a_remark_is_no_header_and_a_pair_is_no_matrix(text, sites, tmp_path):
+    (tmp_path / "start.txt").write_text(text)
+    assert read_start(tmp_path / "start.txt").tolist() == sites

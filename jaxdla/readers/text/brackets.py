@@ -23,6 +23,7 @@ _LIST = re.compile(rf"^[ \t]*+{_OPEN}\s*+(?:{_OPEN}|(?:{_INSIDE}{{0,200}}?\d{_AF
 _ROW = re.compile(rf"{_OPEN}{_INSIDE}*+{_CLOSE}")
 _WRAPPED_ROW = re.compile(rf"{_OPEN}[^()\[\]{{}}\n]*+\n{_INSIDE}*+{_CLOSE}")
 _MATLAB_ROWS = re.compile(r"[\d.][ \t,]++[-+.\d][^\s,;]*+[ \t]*+[;\n]\s*+[-+.\d]")
+_DECIMAL_COMMA_PAIR = re.compile(r"\(\s*+[-+]?\d++,\d++\s*+;\s*+[-+]?\d++,\d++\s*+\)")  # MATLAB's brackets are square.
 _BETWEEN_LISTS = re.compile(rf"{_CLOSE}[\s,]*+{_CLOSE}[\s,;]*+(?={_OPEN}\s*+{_OPEN})")
 _BETWEEN_ROWS = re.compile(rf"{_CLOSE}[ \t,;]*+(?={_OPEN})")
 _AFTER_ROW = re.compile(rf"{_CLOSE}[ \t]*+[,;]")
@@ -53,7 +54,8 @@ def bracketed_table(text: str, suffix: str, reading: Reading) -> Table | None:
 
 def _as_rows(text: str, reading: Reading) -> str:
     first = _ROW.search(text)
-    if first and not _ROW.search(text, first.end()) and _MATLAB_ROWS.search(first[0]):
+    is_pair = first and _DECIMAL_COMMA_PAIR.fullmatch(first[0])
+    if first and not is_pair and not _ROW.search(text, first.end()) and _MATLAB_ROWS.search(first[0]):
         text = text.replace(";", "\n")  # MATLAB has one pair of brackets around all the rows.
         text = re.sub(r"\n[ \t]*+\n", "\n", text)
     else:

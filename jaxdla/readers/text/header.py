@@ -3,7 +3,7 @@
 import dataclasses
 import re
 
-from jaxdla.readers.names import AXES, UNITS, is_automatic, names_axes, role_of
+from jaxdla.readers.names import AXES, EXTRAS, UNITS, is_automatic, names_axes, role_of
 from jaxdla.readers.reading import Reading, counted, listed, quoted
 from jaxdla.readers.text.cells import MISSING_VALUE, WHITESPACE, Line, is_number, split_cells, without_comment
 from jaxdla.readers.text.layout import Layout
@@ -179,6 +179,8 @@ def _other_names(above: list[Line], top: Line, layout: Layout, reading: Reading)
         if line in proper and len(cells) == layout.width and "=" not in line.text and not any(map(is_number, cells)):
             return line, cells
         for names in (cells, words):
+            if line not in proper and _is_remark(names):
+                continue
             if len(names) > 1 and all(role_of(name) or is_automatic(name) or name in ("i", "j") for name in names):
                 if len(names) == layout.width and not any(map(is_number, names)):
                     return line, names
@@ -187,3 +189,8 @@ def _other_names(above: list[Line], top: Line, layout: Layout, reading: Reading)
                 if is_named and _lacks_row_label(names, line, top, layout, reading):
                     return line, ["", *names]
     return NO_LINE, []
+
+
+def _is_remark(names: list[str]) -> bool:
+    """A comment such as "time step" names nothing that could place a site, so it heads no table of them."""
+    return all(role_of(name) in EXTRAS for name in names)
