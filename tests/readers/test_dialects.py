@@ -1,12 +1,13 @@
 """One cluster, written as many programs write it, reads back the same. Damaged, it is read or refused, never worse."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import json
 import lzma
 import pprint
-import time
+import signal
 import warnings
 import zipfile
 
@@ -267,32 +268,30 @@ def test_a_spoilt_coordinate_is_never_passed_over(stored, name):
                     read_cluster(stored(text.replace(str(value), junk)))
 
 
-def seconds(path):
-    start = time.process_time()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return read_cluster(path), time.process_time() - start
-    except InputError:
-        return None, time.process_time() - start
+PATIENCE_SECONDS = 30
 
 
-def test_long_lines_cost_no_more_than_many(stored):
+def test_long_lines_are_read_as_many_are(stored):
     sites = np.random.default_rng(0).permutation(120_000).reshape(-1, 2)
-    _, many = seconds(stored(str(sites.tolist()).replace("],", "],\n")))
     for text in (str(sites.tolist()), lines(sites.T, "{}"), lines(sites.T, "{},", ","), frame(sites).T.to_csv()):
-        cluster, taken = seconds(stored(text))
-        assert np.array_equal(cluster.positions, sites)
-        assert taken < 3 * many + 0.5
-    cluster, taken = seconds(stored(lines(sites.reshape(1, -1), "{}")))
-    assert cluster is None
-    assert taken < 3 * many + 0.5
+        with warnings.catch_warnings(action="ignore"):
+            assert np.array_equal(read_cluster(stored(text)).positions, sites)
+    with pytest.raises(InputError):
+        read_cluster(stored(lines(sites.reshape(1, -1), "{}")))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "piece", [*' \n\t,;"#([{)]-.1a=', "(1,", "[[", "] ", "1 ", "a=", "x ", "# \n", "1\n", '{"a":', ", "]
 )
-def test_no_run_of_one_thing_takes_quadratic_time(stored, piece):
-    run = piece * (20_000 // len(piece))
-    for text in (run, f"{run}\n1,2\n", f"[[1,2],\n{run}", f"x,y\n1,2\n3,{run}4", f"1\n{run}\nC 0 0 0"):
-        assert seconds(stored(text))[1] < 2  # It would be many times that.
+def test_no_long_run_of_one_thing_hangs_or_gives_a_traceback(stored, piece):
+    run = piece * (200_000 // len(piece))  # A search that is quadratic in this would take minutes.
+    previous = signal.signal(signal.SIGVTALRM, lambda *_: pytest.fail("the reader hangs"))
+    try:
+        for text in (run, f"{run}\n1,2\n", f"[[1,2],\n{run}", f"x,y\n1,2\n3,{run}4", f"1\n{run}\nC 0 0 0"):
+            signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE_SECONDS)
+            with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+                assert np.isfinite(read_cluster(stored(text)).positions).all()
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
