@@ -20,7 +20,20 @@ TESTED_VERSIONS = {"0.10.2", "0.12.1"}  # Of JAX and jaxlib, on the CPU.
 TRIAL_KEY = seed_key(1)
 SHORT_MASS, TRIAL_MASS = 40, 3000  # The first is for the lockstep engine, which grows a whole batch of them.
 # By space, sticking below 1 and hits above 1: how the SHA-256 of the grown sites begins, at those masses.
-PINNED: dict[tuple[str, bool, bool], tuple[str, str]] = {}
+PINNED: dict[tuple[str, bool, bool], tuple[str, str]] = {
+    ("square", False, False): ("3af92c1c35b7", "d3a081293b33"),
+    ("square", False, True): ("42fe904fcb6f", "3b0241841b44"),
+    ("square", True, False): ("fb5393ad5476", "183d562077a3"),
+    ("square", True, True): ("93dfde005718", "8f490ed67962"),
+    ("triangular", False, False): ("c548073a3af8", "c6322b58f6c5"),
+    ("triangular", False, True): ("d612fd8c34ad", "86c3ed66a920"),
+    ("triangular", True, False): ("6b6f677512b8", "250d9475f2f3"),
+    ("triangular", True, True): ("45a926799fba", "af11d600a452"),
+    ("cubic", False, False): ("67e979fb76f0", "46ce5f53476e"),
+    ("cubic", False, True): ("90b435cb4f9f", "806cd9d15a0d"),
+    ("cubic", True, False): ("8119dce8cc38", "85ee082946ec"),
+    ("cubic", True, True): ("2eb444918a04", "a35e2a93d512"),
+}
 
 _fallen_back = False
 

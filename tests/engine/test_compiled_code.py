@@ -32,7 +32,10 @@ def copies_in_loops(program):
     return [size for shape in shapes if (size := math.prod(map(int, shape.split(",")))) >= LARGE]
 
 
-@pytest.fixture(scope="module", params=[{}, {"hits": 3}, {"sticking": 0.3}, {"sticking": 0.3, "hits": 3}], ids=str)
+MODELS = [{}, {"hits": 3}, {"sticking": 0.3}, {"sticking": 0.3, "hits": 3}, {"space": "triangular"}, {"space": "cubic"}]
+
+
+@pytest.fixture(scope="module", params=MODELS, ids=str)
 def growth_program(request):
     growing = grower.Grower(KEY, make_model(**request.param), particles=100)
     arguments = (growing.setup, growing.state, growing.request.limits, np.int32(1), np.int32(0))

@@ -17,7 +17,16 @@ CLUSTERS = 3
 FORBIDDEN = r"\bb?f(16|32|64)\b|xb?f(16|32|64)>|callback|xla_cpu|inlineable|mulhi"
 
 
-@pytest.fixture(scope="module", params=[{}, {"sticking": 0.3, "hits": 3}], ids=["plain", "sticking and hits"])
+@pytest.fixture(
+    scope="module",
+    params=[
+        {},
+        {"sticking": 0.3, "hits": 3},
+        pytest.param({"space": "triangular"}, marks=pytest.mark.slow),
+        pytest.param({"space": "cubic", "sticking": 0.3, "hits": 3}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
 def grower(request):
     return Grower(KEY, make_model(**request.param), particles=70)
 

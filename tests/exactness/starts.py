@@ -33,7 +33,7 @@ STARTS = {
 }
 
 _HEXAGON, _SHELL = start_shape("ring", 14, space="triangular"), start_shape("ring", 6, space="cubic")
-_PLATE = [(40, y, z) for y in range(-6, 7) for z in range(-3, 4)]
+_WIDE_SHELL = start_shape("ring", 12, space="cubic")
 
 LATTICE_STARTS = {
     "triangular": {
@@ -48,6 +48,6 @@ LATTICE_STARTS = {
         "scattered": np.array([(k**3 % 401 - 200, k**5 % 307 - 150, k**2 % 211 - 100) for k in range(1, 60)]),
         "off centre": np.pad(STARTS["far"], ((0, 0), (0, 1))),
         # Nearly all on one side of the centre, which is what launching again too early gets most wrong.
-        "one-sided": np.array([*_PLATE, *((-40, y, 0) for y in range(12))]),
+        "one-sided": np.concatenate([_WIDE_SHELL[_WIDE_SHELL[:, 0] >= 4], _WIDE_SHELL[_WIDE_SHELL[:, 0] == -12]]),
     },
 }

@@ -74,12 +74,23 @@ def test_mean_radius_of_gyration(space, clusters, mass):
     assert mean_sigmas(sample, *BASELINE_RADII[space][mass]) < LIMIT
 
 
-@both
-def test_a_continuum_sphere_rounded_to_the_lattice_is_rejected(space):
-    with variants.rounded_sphere():
-        assert first_arrival_sigmas(space, "off centre") > LIMIT
+@pytest.mark.parametrize(
+    ("variant", "space", "name", "walkers"),
+    [
+        (variants.rounded_sphere, "triangular", "off centre", 2_000_000),
+        (variants.rounded_sphere, "cubic", "off centre", 200_000),
+        (variants.early_relaunch, "cubic", "one-sided", 1_000_000),
+    ],
+)
+def test_many_walkers_pass_the_engine_and_reject_a_wrong_one(variant, space, name, walkers):
+    """These faults are of high order, and take more first arrivals than an ensemble gives cheaply."""
+    start = LATTICE_STARTS[space][name]
+    exact = jaxdla.harmonic_measure(start, space=space)
 
+    def sigmas():
+        sites, hits = jaxdla.probe(KEY, start, walkers, space=space)
+        return site_sigmas(np.repeat(sites, hits, axis=0), *exact)
 
-def test_a_walker_that_is_launched_again_too_early_is_rejected():
-    with variants.early_relaunch():
-        assert first_arrival_sigmas("cubic", "one-sided") > LIMIT
+    assert sigmas() < LIMIT
+    with variant():
+        assert sigmas() > LIMIT

@@ -116,7 +116,7 @@ def rounded_sphere():
     def jump_on_sphere(jump, geometry, ladder, rung, bits, dtype):
         exact, tie = jump(geometry, ladder, rung, bits, dtype)
         u, v = (jnp.float64(word >> jnp.iinfo(word.dtype).bits - 32) / 2**32 for word in bits)
-        z = (2 * v - 1) * (geometry.dimension == 3)
+        z = (2 * v - 1) * (geometry.dimension - 2)
         direction = [jnp.sqrt(1 - z**2) * part(2 * np.pi * u) for part in (jnp.cos, jnp.sin)] + [z]
         radius = jnp.sqrt(jnp.float64(2 + rung % 2) * jnp.exp2(jnp.float64(rung // 2 - 1)))
         point = [radius * sum(map(jnp.multiply, direction, column)) for column in np.linalg.inv(geometry.basis).T]

@@ -1,6 +1,10 @@
 """On the triangular and cubic lattices the cluster is the plain walker's, however the work is arranged."""
 
 import dataclasses
+import json
+import os
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -183,3 +187,12 @@ def test_each_space_has_a_stream_of_its_own_whose_fingerprint_follows_its_consta
 def test_what_the_cubic_lattice_cannot_grow_is_refused_at_once(settings, cause):
     with pytest.raises(jaxdla.InputError, match=cause):
         jaxdla.grow(KEY, 100, space="cubic", **settings)
+
+
+@slow
+@both
+def test_the_instruction_set_changes_nothing(space):
+    script = f"import jax, jaxdla; print(jaxdla.grow(jax.random.key(1), 20_000, space={space!r}).sites.tolist())"
+    environment = os.environ | {"XLA_FLAGS": "--xla_cpu_max_isa=SSE4_2", "JAX_ENABLE_COMPILATION_CACHE": "0"}
+    result = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert json.loads(result.stdout) == jaxdla.grow(KEY, 20_000, space=space).sites.tolist()

@@ -1,10 +1,14 @@
 """The public moves follow their exact laws, and not those of their neighbours."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
 
 import jaxdla
+from jaxdla.model.geometry import GEOMETRIES
+from jaxdla.theory.lattice.green import green
 from jaxdla.theory.line import line_law
 from jaxdla.theory.square import square_law
 
@@ -46,9 +50,35 @@ def test_a_launch_is_on_the_annulus_at_any_angle():
     assert abs(np.exp(4j * on_a_square).mean()) * np.sqrt(2 * SAMPLES) > TOLERANCE
 
 
+@pytest.mark.parametrize("space", ["triangular", "cubic"])
+def test_a_jump_and_a_launch_average_a_harmonic_function(space):
+    geometry = GEOMETRIES[space]
+
+    def potential_sigmas(sites, source, expected):
+        values = green(geometry, sites.astype(np.int64) - source)
+        return abs(values.mean() - expected) / values.std() * SAMPLES**0.5
+
+    source = np.eye(geometry.dimension, dtype=np.int64)[0]
+    short, long = (sample(functools.partial(jaxdla.jump, space=space), radius) for radius in (4, 6))
+    at_origin = green(geometry, 4 * source[None])[0]
+    assert potential_sigmas(short, 4 * source, at_origin) < TOLERANCE < potential_sigmas(long, 4 * source, at_origin)
+    launches = sample(functools.partial(jaxdla.launch, space=space), 20)
+    at_centre = green(geometry, launches.astype(np.int64)).mean()  # The same everywhere inside, and not beyond.
+    assert (
+        potential_sigmas(launches, 20 * source, at_centre)
+        < TOLERANCE
+        < potential_sigmas(launches, 30 * source, at_centre)
+    )
+
+
 @pytest.mark.parametrize(
     ("move", "size", "remedy"),
-    [(jaxdla.walk_to_square, 9, "such as 8"), (jaxdla.walk_to_line, 100, "such as 64"), (jaxdla.launch, 2, "least 8")],
+    [
+        (jaxdla.walk_to_square, 9, "such as 8"),
+        (jaxdla.walk_to_line, 100, "such as 64"),
+        (jaxdla.launch, 2, "least 8"),
+        (functools.partial(jaxdla.jump, space="square"), 4, "use walk_to_square"),
+    ],
 )
 def test_a_size_without_a_table_is_refused(move, size, remedy):
     with pytest.raises(jaxdla.InputError, match=remedy):

@@ -1,0 +1,109 @@
+"""Under a compiler that the tests have not seen, a program must first grow a known cluster."""
+
+import functools
+
+import jax
+import pytest
+
+import jaxdla
+from jaxdla.growing import compilation, compiler_check, grower, lockstep, series
+from jaxdla.growing.compiler_check import PINNED, SHORT_MASS, TRIAL_KEY, TRIAL_MASS, site_digest
+from jaxdla.model.geometry import GEOMETRIES
+from jaxdla.model.settings import make_model
+from tests.engine import plain_walker
+from tests.exactness import variants
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture
+def untested(monkeypatch):
+    monkeypatch.setattr(compiler_check, "TESTED_VERSIONS", {"0.1"})
+    monkeypatch.setattr(compiler_check, "_fallen_back", False)
+    monkeypatch.setattr(lockstep, "_check_program", functools.cache(lockstep._check_program.__wrapped__))
+
+
+def miscompile(monkeypatch, function):
+    """The fast form of that program lists every site one step off."""
+    one_kernel = compilation.one_kernel
+
+    def faulty(bound):
+        def shifted(*arguments):
+            return jax.tree.map(lambda leaf: leaf + (leaf.shape[1:] == (4,)), one_kernel(bound)(*arguments))
+
+        return shifted if bound.func is function else one_kernel(bound)
+
+    monkeypatch.setattr(compilation, "one_kernel", faulty)
+
+
+def test_every_kind_of_program_has_a_known_cluster():
+    assert set(PINNED) == {(space, a, b) for space in GEOMETRIES for a in (False, True) for b in (False, True)}
+
+
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[slow] * (kind[0] != "square")) for kind in PINNED], ids=str)
+def test_the_known_clusters_are_the_plain_walkers_and_the_engines(kind):
+    space, sticks, counts = kind
+    model = compiler_check.trial_model(make_model(sticking=0.1 if sticks else 1, hits=7 if counts else 1, space=space))
+    assert site_digest(plain_walker.grow(TRIAL_KEY, model, SHORT_MASS)[0][1:]) == PINNED[kind][0]
+    assert site_digest(grower.Grower(TRIAL_KEY, model, particles=TRIAL_MASS).finish()) == PINNED[kind][1]
+
+
+def test_the_very_program_is_tried_and_only_once(untested, monkeypatch):
+    pools, trial = [], grower.Grower.trial
+    monkeypatch.setattr(
+        grower.Grower, "trial", lambda self, words, *rest: (pools.append(words), trial(self, words, *rest))[1]
+    )
+    with compilation.altered_engine():
+        for rule in (4, 8):
+            growing = grower.Grower(TRIAL_KEY, make_model(rule), particles=100)
+            assert len(growing.finish()) == 99
+        assert compilation._compile.cache_info().currsize == 2  # One that grows and one that rebuilds.
+    assert pools == [len(growing.state.field.pool)] * 2  # The trial's two stages.
+
+
+@slow
+@pytest.mark.parametrize("function", [grower._advance, series._series], ids=lambda function: function.__name__)
+def test_a_wrong_fast_program_gives_way_to_the_plain_one_with_a_warning(function, untested, monkeypatch):
+    def sites():
+        return jaxdla.grow(TRIAL_KEY, 50).sites.tolist(), jaxdla.grow_ensemble(TRIAL_KEY, 2, 50).sites.tolist()
+
+    with monkeypatch.context() as trusting:
+        trusting.setattr(compiler_check, "is_tested", lambda _: True)
+        expected = sites()
+    miscompile(monkeypatch, function)
+    with compilation.altered_engine():
+        with monkeypatch.context() as trusting:
+            trusting.setattr(compiler_check, "is_tested", lambda _: True)
+            assert sites() != expected
+        with pytest.warns(UserWarning, match="far slower form is used.* install a tested JAX"):
+            assert sites() == expected
+    assert compiler_check.has_fallen_back()
+
+
+@slow
+def test_a_compiler_that_is_wrong_either_way_is_refused(untested):
+    with variants.square_too_large(), pytest.raises(jaxdla.JaxdlaError, match="grows a known cluster wrongly"):
+        jaxdla.grow(TRIAL_KEY, 50)
+
+
+@slow
+def test_the_lockstep_program_is_tried_on_a_whole_batch(untested, monkeypatch):
+    expected = jaxdla.grow_ensemble(TRIAL_KEY, 3, 5).sites.tolist()
+    lockstep_run = functools.partial(jaxdla.grow_ensemble, TRIAL_KEY, 3, 5, engine="lockstep")
+    program, shapes = lockstep.program, set()
+
+    def spied(mesh, last_is_wrong=False):
+        def run(setup, limits, members):
+            shapes.add(members.state.field.pool.shape)
+            members, frozen, growing = program(mesh)(setup, limits, members)
+            return members, frozen._replace(site=[x.at[:, -1].add(int(last_is_wrong)) for x in frozen.site]), growing
+
+        return run
+
+    monkeypatch.setattr(lockstep, "program", spied)
+    assert lockstep_run().sites.tolist() == expected
+    assert len(shapes) == 1
+    lockstep._check_program.cache_clear()
+    monkeypatch.setattr(lockstep, "program", functools.partial(spied, last_is_wrong=True))
+    with pytest.raises(jaxdla.JaxdlaError, match="or use the engine threads"):
+        lockstep_run()
