@@ -12,6 +12,8 @@ import pytest
 import jaxdla
 from jaxdla.experiments import replay, self_check
 from jaxdla.growing.hosts import share_of
+from jaxdla.model.geometry import GEOMETRIES
+from jaxdla.model.settings import make_model
 from tests.runs.folders import checkpoints, command, grow_into, outcome, record
 from tests.runs.test_interruptions import PATIENCE_SECONDS, wait_for
 
@@ -80,6 +82,18 @@ def test_the_self_check_notices_a_device_that_differs(monkeypatch):
     monkeypatch.setattr(self_check, "cases", lambda _: {"tiny": {"particles": 5}})
     status, said = command(self_check, "--space=square", "--particles=30")
     assert (status, said.count("DIFFERENT"), said.count("same")) == (1, 1, 1)
+
+
+def test_the_self_check_has_valid_cases_for_every_space(monkeypatch):
+    def valid(geometry, *_):
+        for name, settings in self_check.cases(geometry).items():
+            del settings["particles"]
+            start = make_model(space=geometry, **settings).start
+            yield name, [start], [start]
+
+    monkeypatch.setattr(self_check, "_comparisons", valid)
+    status, said = command(self_check)
+    assert (status, [said.count(f"\n{name} ") for name in GEOMETRIES]) == (0, [3] * len(GEOMETRIES))
 
 
 @pytest.mark.slow
