@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxdla.growing.compilation import enable_cache
+from jaxdla.compiling.compilation import enable_cache
 
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -85,8 +85,8 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
 
 def _prepare_probes(seed: int) -> Any:
     """Returns their key."""
+    from jaxdla.compiling.compilation import enable_cache
     from jaxdla.engine.stream import seed_key
-    from jaxdla.growing.compilation import enable_cache
 
     enable_cache()
     return seed_key(seed)

@@ -70,8 +70,8 @@ def _grow(values: flags.FlagValues, signals: StopSignals) -> None:
     if (seed := values.seed) is None:
         say(f"No --seed was given, so the default is used: --seed={(seed := DEFAULT_SEED)}.")
 
+    from jaxdla.compiling.compilation import enable_cache
     from jaxdla.engine.stream import member_keys, seed_key
-    from jaxdla.growing.compilation import enable_cache
     from jaxdla.growing.hosts import HostLostError, Hosts, join_job
     from jaxdla.growing.order import make_order
     from jaxdla.runs.in_folder import FolderRun

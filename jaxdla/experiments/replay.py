@@ -34,7 +34,7 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
     if values.out is not None and values.particle is None:
         raise InputError("--out is for the files of --particle; replaying a whole run writes nothing.")
 
-    from jaxdla.growing.compilation import enable_cache
+    from jaxdla.compiling.compilation import enable_cache
     from jaxdla.runs.replay import replay
 
     enable_cache()

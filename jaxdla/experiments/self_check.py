@@ -48,7 +48,7 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
 
     import jax
 
-    from jaxdla.growing.compilation import enable_cache, sequential_device
+    from jaxdla.compiling.compilation import enable_cache, sequential_device
 
     enable_cache()
     devices = jax.local_devices()

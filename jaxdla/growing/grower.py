@@ -10,6 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int32, UInt32, UInt64
 
+from jaxdla.compiling import compiler_check
+from jaxdla.compiling.compilation import Program, compiled, sequential_device
+from jaxdla.compiling.compiler_check import SHORT_MASS, TRIAL_MASS
 from jaxdla.engine import rounds
 from jaxdla.engine.commit import Info
 from jaxdla.engine.field import Int
@@ -18,10 +21,8 @@ from jaxdla.engine.space import Space
 from jaxdla.engine.state import Limits, Setup, State, empty_state, make_physics
 from jaxdla.engine.stream import Words, host_numbers
 from jaxdla.engine.xla import with_64_bits
-from jaxdla.growing import compiler_check, snapshots
+from jaxdla.growing import snapshots
 from jaxdla.growing.capacity import Capacity, make_room
-from jaxdla.growing.compilation import Program, compiled, sequential_device
-from jaxdla.growing.compiler_check import SHORT_MASS, TRIAL_MASS
 from jaxdla.growing.request import check_request, refuse_at_limit
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.limits import MAX_MASS

@@ -11,14 +11,14 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import UInt32, UInt64
 
+from jaxdla.compiling import compiler_check
+from jaxdla.compiling.compiler_check import SHORT_MASS
 from jaxdla.engine import lockstep
 from jaxdla.engine.state import Setup, State, make_physics
 from jaxdla.engine.stream import Words, host_numbers, seed_key
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
-from jaxdla.growing import compiler_check
 from jaxdla.growing.capacity import MEMORY_SHARE, pool_size, words_per_site
-from jaxdla.growing.compiler_check import SHORT_MASS
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.request import Request, check_request
 from jaxdla.growing.series import blank_sites

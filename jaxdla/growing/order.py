@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import Integer, UInt32, UInt64
 
+from jaxdla.compiling.compilation import sequential_device
 from jaxdla.errors import InputError
-from jaxdla.growing.compilation import sequential_device
 from jaxdla.growing.request import Request, check_request
 from jaxdla.model.limits import MAX_CLUSTERS
 from jaxdla.model.settings import Model, check_count, check_particles

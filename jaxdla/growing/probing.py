@@ -61,7 +61,8 @@ def probe(
         sites = ends[ends[:, -1] > 0, :-1]
         return _add_up([Probes(sites, np.ones(len(sites), np.int64))])
 
-    found, firsts, at_once = [], range(0, total, PROBES_PER_CALL), CALLS_AT_ONCE * len(workers)
+    found: list[Probes] = []
+    firsts, at_once = range(0, total, PROBES_PER_CALL), CALLS_AT_ONCE * len(workers)
     with ThreadPoolExecutor(len(workers), "jaxdla") as threads:
         for index in range(0, len(firsts), at_once):
             found = [_add_up([*found, *threads.map(send, firsts[index : index + at_once])])]

@@ -5,12 +5,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Int32, UInt32, UInt64
 
+from jaxdla.compiling.compiler_check import TRIAL_KEY, is_pinned
 from jaxdla.engine.field import Int
 from jaxdla.engine.population import empty_log
 from jaxdla.engine.series import grow_series
 from jaxdla.engine.state import Limits, Setup, State
 from jaxdla.engine.stream import host_numbers
-from jaxdla.growing.compiler_check import TRIAL_KEY, is_pinned
 from jaxdla.growing.grower import ROWS_PER_CALL, Grower, read_rows
 from jaxdla.model.settings import Model
 

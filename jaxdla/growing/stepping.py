@@ -12,6 +12,7 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Bool, Int32
 
+from jaxdla.compiling.compiler_check import has_fallen_back
 from jaxdla.engine import rounds
 from jaxdla.engine.population import empty_log
 from jaxdla.engine.state import Limits, Physics, Setup, State, field_has_room
@@ -19,7 +20,6 @@ from jaxdla.engine.stream import Words, is_key, key_data, seed_key
 from jaxdla.engine.xla import after_reading, one_kernel, with_64_bits
 from jaxdla.errors import InputError
 from jaxdla.growing.capacity import make_room
-from jaxdla.growing.compiler_check import has_fallen_back
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.request import check_request
 from jaxdla.machine import require_memory

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxdla.compiling import compilation
 from jaxdla.engine import commit, field, marking, walker
 from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
-from jaxdla.growing import compilation
 from jaxdla.spaces import SPACES
 from jaxdla.spaces.lattice import moves as lattice_moves
 from jaxdla.spaces.square import levels, moves

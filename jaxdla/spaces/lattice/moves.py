@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 from jaxtyping import Bool, Int32, Int64, UInt32, UInt64
 
 from jaxdla.engine.field import Int, Place
@@ -42,7 +43,7 @@ class Ladder(NamedTuple):
     launch_radius: Int64[Array, " rungs"]
 
 
-def jump(geometry: Geometry, ladder: Ladder, rung: Int, bits: Draw, dtype: type) -> tuple[Place, Bool[Array, ""]]:
+def jump(geometry: Geometry, ladder: Ladder, rung: Int, bits: Draw, dtype: DTypeLike) -> tuple[Place, Bool[Array, ""]]:
     """The displacement, and whether a short draw leaves it in doubt."""
     width = jnp.iinfo(bits.law.dtype).bits
     columns = once(take(ladder.columns, rung))

@@ -11,9 +11,9 @@ import jax
 import jaxlib
 import numpy as np
 
+from jaxdla.compiling.compilation import Program
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import JaxdlaError
-from jaxdla.growing.compilation import Program
 from jaxdla.model.settings import Model, make_model
 
 TESTED_VERSIONS = {"0.10.2", "0.12.1"}  # Of JAX and jaxlib, on the CPU.
@@ -47,7 +47,7 @@ def trial_model(model: Model) -> Model:
 
 
 def site_digest(sites: np.ndarray) -> str:
-    return hashlib.sha256(sites.astype("<i4")).hexdigest()[:12]
+    return hashlib.sha256(sites.astype("<i4").tobytes()).hexdigest()[:12]
 
 
 def is_pinned(model: Model, sites: np.ndarray) -> bool:

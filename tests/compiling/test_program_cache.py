@@ -13,8 +13,8 @@ import pytest
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from jaxdla import process
-from jaxdla.growing import compilation, program_cache
-from jaxdla.growing.compilation import altered_engine, compiled, sequential_device
+from jaxdla.compiling import compilation, program_cache
+from jaxdla.compiling.compilation import altered_engine, compiled, sequential_device
 
 VALUES = np.arange(4, dtype=np.int32)
 
@@ -115,7 +115,7 @@ def test_the_key_covers_the_engine_and_the_tables(monkeypatch):
 def test_the_real_engine_comes_back_untraced():
     script = """
 import sys, jax, jaxdla
-from jaxdla.growing import compilation
+from jaxdla.compiling import compilation
 if sys.argv[1] == "second":
     compilation._build = None
 print(jaxdla.grow(jax.random.key(1), 100).sites.tolist())

@@ -6,8 +6,9 @@ import jax
 import pytest
 
 import jaxdla
-from jaxdla.growing import compilation, compiler_check, grower, lockstep, series
-from jaxdla.growing.compiler_check import PINNED, SHORT_MASS, TRIAL_KEY, TRIAL_MASS, site_digest
+from jaxdla.compiling import compilation, compiler_check
+from jaxdla.compiling.compiler_check import PINNED, SHORT_MASS, TRIAL_KEY, TRIAL_MASS, site_digest
+from jaxdla.growing import grower, lockstep, series
 from jaxdla.model.geometry import GEOMETRIES
 from jaxdla.model.settings import make_model
 from tests.engine import plain_walker
@@ -29,7 +30,7 @@ def miscompile(monkeypatch, function):
 
     def faulty(bound):
         def shifted(*arguments):
-            return jax.tree.map(lambda leaf: leaf + (leaf.shape[1:] == (4,)), one_kernel(bound)(*arguments))
+            return jax.tree.map(lambda leaf: leaf + int(leaf.shape[1:] == (4,)), one_kernel(bound)(*arguments))
 
         return shifted if bound.func is function else one_kernel(bound)
 
@@ -57,7 +58,7 @@ def test_the_very_program_is_tried_and_only_once(untested, monkeypatch):
         for rule in (4, 8):
             growing = grower.Grower(TRIAL_KEY, make_model(rule), particles=100)
             assert len(growing.finish()) == 99
-        assert compilation._compile.cache_info().currsize == 2  # One that grows and one that rebuilds.
+        assert len(compilation._programs) == 2  # One that grows and one that rebuilds.
     assert pools == [len(growing.state.field.pool)] * 2  # The trial's two stages.
 
 

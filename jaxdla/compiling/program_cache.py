@@ -19,9 +19,9 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxdla import process
+from jaxdla.compiling.jax_cache import user_cache_folder
 from jaxdla.files.cache import Cache
 from jaxdla.files.shipped import PACKAGE, shipped_folder
-from jaxdla.growing.jax_cache import user_cache_folder
 
 _KNOWN_PACKAGES = {"jaxdla", "builtins", "numpy", "jax"}
 _VARIABLES = ("XLA_FLAGS", "JAXDLA_ONE_KERNEL")

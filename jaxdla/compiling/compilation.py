@@ -8,10 +8,10 @@ from typing import Any
 
 import jax
 
+from jaxdla.compiling.jax_cache import compile_afresh
+from jaxdla.compiling.jax_cache import enable_cache as enable_cache
+from jaxdla.compiling.program_cache import Recipe, Slot, find_slot
 from jaxdla.engine.xla import CPU_COMPILER_OPTIONS, one_kernel, with_64_bits
-from jaxdla.growing.jax_cache import compile_afresh
-from jaxdla.growing.jax_cache import enable_cache as enable_cache
-from jaxdla.growing.program_cache import Recipe, Slot, find_slot
 
 _programs: dict[Recipe, "Program"] = {}
 _is_altered = False

@@ -1,0 +1,1 @@
+"""Compiled programs: making them, keeping them on disk, and checking an untested compiler."""
