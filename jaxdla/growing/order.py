@@ -24,6 +24,9 @@ class Rows(NamedTuple):
     first: int
     sites: Integer[np.ndarray, "n *mass dimension"]
     walkers: UInt64[np.ndarray, " n"]  # For a site, the number of its walker. For a cluster, how many arrived.
+    # In a scene, of each cluster. `sites` is as wide as the largest of these, and padded with each one's last site.
+    masses: Integer[np.ndarray, " n"] | None = None
+    endings: Integer[np.ndarray, " n"] | None = None
 
     @property
     def indices(self) -> range:

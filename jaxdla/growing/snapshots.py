@@ -26,6 +26,7 @@ class Snapshot(NamedTuple):
     sites: Any = ()  # Those after the start, in order: one array, or an iterable of blocks of any size.
     arrivals: int = 0
     hit_counts: Int32[np.ndarray, "m dimension+1"] = np.zeros((0, 0), np.int32)
+    spent: int = 0  # In a scene: the draws of the walkers since the last site froze.
 
 
 def build_state(

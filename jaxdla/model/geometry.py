@@ -17,10 +17,12 @@ Offset = tuple[int, ...]
 Rule = tuple[Offset, ...]  # The sticky sites around a frozen one.
 Matrix = tuple[Offset, ...]
 
+FRACTION_BITS = 28  # As many as leave 32 bits room for the offset between a walker and any particle near it.
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Geometry:
-    """A lattice, in the integer coordinates of its sites. Neighbours are 1 apart."""
+    """A space, in the integer coordinates of its sites. Neighbours, or particles that touch, are 1 apart."""
 
     name: str
     axes: str  # A letter for each coordinate.
@@ -32,10 +34,11 @@ class Geometry:
     # Each symmetry is, in just one way, a choice of the mirrors in order and then the turn 0, 1 or 2 times.
     mirrors: tuple[Matrix, ...]
     turn: Matrix | None
-    max_extent: int  # Sites from the centre, along any coordinate.
+    max_extent: int  # Spacings or diameters from the centre, along any coordinate.
+    fraction_bits: int = 0  # Off the lattice, a site's coordinates count 2**-this of a diameter.
 
     def __repr__(self) -> str:
-        return f"<the {self.name} lattice>"
+        return f"<{self.title}>"
 
     def __reduce__(self) -> tuple:
         return find_geometry, (self.name,)
@@ -43,6 +46,19 @@ class Geometry:
     @property
     def dimension(self) -> int:
         return len(self.axes)
+
+    @property
+    def is_lattice(self) -> bool:
+        return not self.fraction_bits
+
+    @property
+    def title(self) -> str:
+        """Its name in a sentence."""
+        return f"the {self.name} lattice" if self.is_lattice else f"the space {self.name}"
+
+    @property
+    def site_dtype(self) -> np.dtype:
+        return np.dtype("<i4" if self.is_lattice else "<i8")
 
     @property
     def default_rule(self) -> Rule:
@@ -64,7 +80,7 @@ class Geometry:
         """Cartesian coordinates. No matrix product is used, whose rounding would depend on the machine."""
         sites = np.asarray(sites)
         if np.array_equal(self.basis, np.eye(self.dimension)):
-            return sites.astype(np.float64)
+            return sites.astype(np.float64) if self.is_lattice else sites * 2.0**-self.fraction_bits
         return np.stack(
             [sum(sites[..., a] * part for a, part in enumerate(row)) for row in np.transpose(self.basis)], -1
         )
@@ -134,7 +150,16 @@ CUBIC = Geometry(
     turn=((0, 1, 0), (0, 0, 1), (1, 0, 0)),
     max_extent=2**15,  # The field's root grows as the cube of this, and the largest cluster that fits is far narrower.
 )
-GEOMETRIES = {geometry.name: geometry for geometry in (SQUARE, TRIANGULAR, CUBIC)}
+
+
+def _off_lattice(name: str, grid: Geometry) -> Geometry:
+    """Its axes, start shapes and limits are those of a lattice."""
+    return dataclasses.replace(grid, name=name, steps=(), directions={}, rules={}, fraction_bits=FRACTION_BITS)
+
+
+CONTINUUM_2D, CONTINUUM_3D = _off_lattice("continuum2d", SQUARE), _off_lattice("continuum3d", CUBIC)
+GEOMETRIES = {geometry.name: geometry for geometry in (SQUARE, TRIANGULAR, CUBIC, CONTINUUM_2D, CONTINUUM_3D)}
+LATTICES = {name: geometry for name, geometry in GEOMETRIES.items() if geometry.is_lattice}
 
 
 def find_geometry(space: Any) -> Geometry:

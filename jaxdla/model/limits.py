@@ -8,6 +8,7 @@ MAX_COORDINATE = 2**31 - 2 * MAX_EXTENT  # Of a start site, so that every site o
 MAX_HITS = 10_000  # Counts are kept in 16 bits.
 MIN_STICKING = 0.001  # A walk, and so its error bound, grows as 1 / sticking.
 MAX_LAUNCHES = 10_000  # Of one walker in three dimensions, on average. Its time and its error bound grow with them.
+MAX_DRAWS_PER_SITE = 2**28  # In a scene, summed over a site's walkers. A run ends there, so it is part of the stream.
 MAX_POPULATION = 2**16  # Its log takes 100 MB or more, and nearly all of so many walkers would meet a change.
 MAX_CLUSTERS = 2**32  # Of an ensemble: the fold-in takes one word.
 MAX_SEED = 2**64 - 1  # A key is two 32-bit words.

@@ -25,6 +25,11 @@ class Model:
     sticking: float
     hits: int
     geometry: Geometry = SQUARE
+    width: int | None = None  # x is periodic, from 0 to width - 1, where every site given here lies.
+    source: Sites | None = None  # Distinct sites, by y and then x, as are the walls.
+    walls: Sites | None = None  # Without the start's sites.
+    drift: tuple[float, float] | None = None  # Never (0, 0).
+    eta: float | None = None
 
     @property
     def space(self) -> str:
@@ -32,8 +37,14 @@ class Model:
 
     @functools.cached_property
     def centre(self) -> tuple[int, ...]:
-        """The middle of the start's bounding box, rounded down."""
-        return centre_of(self.start)
+        """The middle of the start's bounding box, rounded down; with a width, x is the middle of that."""
+        centre = centre_of(self.start)
+        return centre if self.width is None else (self.width // 2, *centre[1:])
+
+    @property
+    def has_scene(self) -> bool:
+        """Whether walkers meet more than the cluster in open space."""
+        return any(setting is not None for setting in (self.width, self.source, self.walls, self.drift))
 
     @property
     def shields_frozen_sites(self) -> bool:
@@ -46,11 +57,8 @@ class Model:
         return self.hits > 1 or not self.shields_frozen_sites
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Model)
-            and (self.space, self.rule, self.sticking, self.hits)
-            == (other.space, other.rule, other.sticking, other.hits)
-            and np.array_equal(self.start, other.start)
+        return isinstance(other, Model) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in dataclasses.fields(self)
         )
 
     def __hash__(self) -> int:

@@ -71,7 +71,7 @@ def grow(
         return grow_in_memory(order, progress)
     run = grow_in(out, order, progress)
     walkers = np.arange(run.arrivals, dtype=np.uint64) if run.walkers is None else np.array(run.walkers)
-    return Cluster(np.array(run.sites), run.arrivals, walkers, *identity(model.geometry)).of(model)
+    return Cluster(np.array(run.sites), run.arrivals, walkers, *identity(model)).of(model)
 
 
 def grow_in_memory(order: Order, progress: bool = False) -> Cluster:
@@ -85,5 +85,5 @@ def grow_in_memory(order: Order, progress: bool = False) -> Cluster:
     growth.run(progress)
     all_walkers = np.concatenate(walkers)
     walkers.clear()
-    grown = Cluster(np.concatenate(sites), growth.grower.arrivals, all_walkers, *identity(order.model.geometry))
+    grown = Cluster(np.concatenate(sites), growth.grower.arrivals, all_walkers, *identity(order.model))
     return grown.of(order.model)

@@ -72,7 +72,7 @@ def grow_ensemble(
     require_memory(count * (order.site_bytes * order.particles + 8), what)
     if out is not None:
         run = grow_in(out, order, progress)
-        return Ensemble(np.array(run.sites), np.array(run.arrivals), *identity(model.geometry)).of(model)
+        return Ensemble(np.array(run.sites), np.array(run.arrivals), *identity(model)).of(model)
     sites = np.empty((count, order.particles, model.geometry.dimension), model.start.dtype)
     arrivals = np.empty(count, np.uint64)
 
@@ -81,4 +81,4 @@ def grow_ensemble(
         sites[part], arrivals[part] = rows.sites, rows.walkers
 
     EnsembleGrowth(order, keep, [range(count)], {}).run(progress)
-    return Ensemble(sites, arrivals, *identity(model.geometry)).of(model)
+    return Ensemble(sites, arrivals, *identity(model)).of(model)

@@ -14,7 +14,7 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "orbax-checkpoint")
 
 def new_record(order: Order, spelling: Record, sites: bool) -> Record:
     """`spelling` has the settings by which a command named the key and the start. Any key is also a seed."""
-    (stream, fingerprint), device, (high, low) = identity(order.model.geometry), order.devices[0], order.key.tolist()
+    (stream, fingerprint), device, (high, low) = identity(order.model), order.devices[0], order.key.tolist()
     size = {"particles": order.particles, "lattice_size": order.lattice_size}
     if order.clusters is not None:
         size = {"clusters": order.clusters, "particles": order.particles, "sites": sites}

@@ -21,7 +21,7 @@ from jaxdla.spaces import identity
 from jaxdla.storage.damage import DamageError
 from jaxdla.storage.load import CLUSTERS, SITE_DTYPE, SITES, WALKER_DTYPE, EnsembleRun, Run, load
 from jaxdla.storage.measurements import site_digests
-from jaxdla.storage.record import RECORD, Record, check_stream, geometry_of
+from jaxdla.storage.record import RECORD, Record, check_stream
 
 _ENGINE_BLOCK_SITES = 2**20
 
@@ -185,5 +185,5 @@ def _opened(run: AnyRun, cluster: Any) -> tuple[Run | EnsembleRun, int | None]:
     run = run if isinstance(run, Run | EnsembleRun) else load(run)
     if isinstance(run, Run) and cluster is not None:
         raise InputError(f"{run.folder} holds a single cluster; leave out --cluster.")
-    check_stream(run.info, *identity(geometry_of(run.info)), run.folder)
+    check_stream(run.info, *identity(run.model), run.folder)
     return run, None if cluster is None else check_count("cluster", cluster, 0, run.info["counts"]["clusters"] - 1)

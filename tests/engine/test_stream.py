@@ -8,7 +8,7 @@ import pytest
 
 import jaxdla
 from jaxdla.engine import stream
-from jaxdla.model.geometry import SQUARE
+from jaxdla.model.settings import make_model
 from jaxdla.spaces import identity
 
 PINNED = {
@@ -37,7 +37,7 @@ def test_a_key_gives_its_pinned_cluster(name):
 
 
 def test_the_fingerprint_is_pinned():
-    assert identity(SQUARE) == (1, "138f6d352417d0b9")
+    assert identity(make_model()) == (1, "138f6d352417d0b9")
 
 
 @pytest.mark.parametrize(

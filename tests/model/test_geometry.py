@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxdla.errors import InputError
-from jaxdla.model.geometry import CUBIC, GEOMETRIES, SQUARE, TRIANGULAR
+from jaxdla.model.geometry import CUBIC, LATTICES, SQUARE, TRIANGULAR
 from jaxdla.model.settings import make_model
 
 
@@ -15,7 +15,7 @@ def test_the_mirrors_and_the_turn_give_each_symmetry_once(geometry, order):
         assert {tuple(matrix @ step) for step in geometry.steps} == set(geometry.steps)
 
 
-@pytest.mark.parametrize("geometry", GEOMETRIES.values())
+@pytest.mark.parametrize("geometry", LATTICES.values())
 def test_squared_lengths_are_those_of_the_positions_and_steps_are_one_long(geometry):
     sites = np.random.default_rng(1).integers(-1000, 1000, (50, geometry.dimension))
     np.testing.assert_allclose(geometry.squared_length(sites.T), (geometry.positions(sites) ** 2).sum(axis=1))

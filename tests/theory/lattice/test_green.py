@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from jaxdla.model.geometry import CUBIC, GEOMETRIES, SQUARE, TRIANGULAR, Geometry
+from jaxdla.model.geometry import CUBIC, LATTICES, SQUARE, TRIANGULAR, Geometry
 from jaxdla.theory.fixed import ONE, precise, to_float
 from jaxdla.theory.green import near_green
 from jaxdla.theory.lattice.green import NEAR, exact_green, green
 from jaxdla.theory.lattice.orbits import neighbours, orbit_sizes, shell
 
-each_lattice = pytest.mark.parametrize("geometry", GEOMETRIES.values(), ids=GEOMETRIES)
+each_lattice = pytest.mark.parametrize("geometry", LATTICES.values(), ids=LATTICES)
 # Glasser and Zucker's form of Watson's integral: the mean number of visits to the origin.
 WATSON = (
     precise.sqrt(6) / (32 * precise.pi**3) * precise.fprod(precise.gamma(precise.mpf(n) / 24) for n in (1, 5, 7, 11))

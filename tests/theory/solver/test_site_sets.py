@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from jaxdla.model.geometry import CUBIC, GEOMETRIES
+from jaxdla.model.geometry import CUBIC, LATTICES
 from jaxdla.theory.solver.site_sets import reachable
 
 
-@pytest.mark.parametrize("geometry", GEOMETRIES.values(), ids=GEOMETRIES)
+@pytest.mark.parametrize("geometry", LATTICES.values(), ids=LATTICES)
 @pytest.mark.parametrize("filled", [0.1, 0.45, 0.7])
 def test_reachable_walls_are_those_that_a_flood_fill_finds(geometry, filled):
     rng, dimension = np.random.default_rng(1), geometry.dimension
