@@ -15,6 +15,8 @@ def parse_rule(rule: Any, geometry: Geometry = SQUARE) -> Rule:
     """
     if rule is None:
         return geometry.default_rule
+    if not geometry.is_lattice:
+        raise InputError(f"rule is not a setting of {geometry.title}, where any touch sticks; leave it out.")
     offsets = _read_rule(rule, geometry)
     if offsets is None:
         choices = ", ".join(geometry.rules)
@@ -22,7 +24,7 @@ def parse_rule(rule: Any, geometry: Geometry = SQUARE) -> Rule:
             choices += f" or a list such as E,NW,SW out of {', '.join(geometry.directions)}"
         homes = [other.name for other in GEOMETRIES.values() if _read_rule(rule, other)]
         elsewhere = f"; that is a rule of the space {' or '.join(homes)}" if homes else ""
-        raise InputError(f"unknown rule {rule!r:.80} on the {geometry.name} lattice: use {choices}{elsewhere}.")
+        raise InputError(f"unknown rule {rule!r:.80} on {geometry.title}: use {choices}{elsewhere}.")
     return offsets
 
 

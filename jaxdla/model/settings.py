@@ -1,19 +1,20 @@
 """The model to grow, and the checks on its settings."""
 
 import dataclasses
-import decimal
 import functools
-import math
-import numbers
 from typing import Any
 
 import numpy as np
 
 from jaxdla.errors import InputError
+from jaxdla.model.centres import check_diameter, to_fixed_point
+from jaxdla.model.combinations import check_combination
 from jaxdla.model.geometry import SQUARE, Geometry, Rule, find_geometry
-from jaxdla.model.limits import MAX_HITS, MAX_MASS, MIN_STICKING
+from jaxdla.model.limits import MAX_COORDINATE, MAX_ETA, MAX_HITS, MAX_MASS, MAX_WIDTH, MIN_STICKING, MIN_WIDTH
+from jaxdla.model.quantities import check_count, check_real
 from jaxdla.model.rules import parse_rule, rule_name
-from jaxdla.model.starts import Sites, centre_of, check_start
+from jaxdla.model.scenes import check_drift, check_source, check_walls
+from jaxdla.model.starts import Sites, centre_of, check_start, max_start_extent
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Model:
     """Everything but the key that decides a cluster. `make_model` builds one from a user's arguments."""
 
     rule: Rule
-    start: Sites  # In the caller's coordinates and order.
+    start: Sites  # In the caller's coordinates and order; off the lattice, in fixed point.
     sticking: float
     hits: int
     geometry: Geometry = SQUARE
@@ -65,35 +66,59 @@ class Model:
         return hash((self.space, self.rule, self.sticking, self.hits, len(self.start)))
 
 
-def make_model(rule: Any = None, start: Any = None, sticking: Any = 1.0, hits: Any = 1, space: Any = "square") -> Model:
-    """Checks a user's settings. The default rule is the nearest neighbours, and the default start the origin alone."""
+def make_model(
+    rule: Any = None,
+    start: Any = None,
+    sticking: Any = 1.0,
+    hits: Any = 1,
+    space: Any = "square",
+    *,
+    diameter: Any = None,
+    width: Any = None,
+    source: Any = None,
+    walls: Any = None,
+    drift: Any = None,
+    eta: Any = None,
+) -> Model:
+    """Checks a user's settings.
+
+    The default rule is the nearest neighbours. The default start is the origin alone, or with a width the floor.
+    """
     geometry = find_geometry(space)
     offsets = parse_rule(rule, geometry)
-    chance = _number("sticking", sticking)
-    if not MIN_STICKING <= chance <= 1:
-        raise InputError(f"sticking must be from {MIN_STICKING} to 1, not {chance}.")
-    hits = check_count("hits", hits, 1, MAX_HITS)
-    sites = check_start([(0,) * geometry.dimension] if start is None else start, geometry=geometry)
-    model = Model(offsets, sites, float(chance), hits, geometry)
-    if chance < 1 and not model.shields_frozen_sites:
+    sticking, hits = check_real("sticking", sticking, MIN_STICKING, 1), check_count("hits", hits, 1, MAX_HITS)
+    width = None if width is None else check_count("width", width, MIN_WIDTH, MAX_WIDTH)
+    eta = None if eta is None else check_real("eta", eta, 0, MAX_ETA)
+    drift = check_drift(drift, width)
+    optional = {"diameter": diameter, "width": width, "source": source, "walls": walls, "drift": drift, "eta": eta}
+    changed = {"rule": offsets != geometry.default_rule, "sticking": sticking < 1, "hits": hits > 1}
+    changed |= {name: value is not None for name, value in optional.items()}
+    check_combination(geometry, [name for name in changed if changed[name]])
+
+    sites = _start_sites(start, geometry, diameter, width)
+    model = Model(offsets, sites, sticking, hits, geometry, width, drift=drift, eta=eta)
+    if sticking < 1 and not model.shields_frozen_sites:
         raise InputError(
             f"sticking below 1 needs a rule with all the nearest neighbours, such as "
             f"{rule_name(geometry.steps, geometry)}, not rule {rule_name(offsets, geometry)}."
         )
-    return model
+    if source is None and walls is None:
+        return model
+    walls = check_walls(walls, sites, model.centre, width)
+    return dataclasses.replace(model, walls=walls, source=check_source(source, sites, walls, model.centre, width))
 
 
-def check_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
-    """`value` as an int. Whole floats such as 1e6 and the scalars of NumPy and JAX are accepted."""
-    number = _number(name, value)
-    if number != int(number):
-        raise InputError(f"{name} must be a whole number, not {number}.")
-    count = int(number)
-    if count < minimum:
-        raise InputError(f"{name} must be at least {minimum:,}, not {count:,}.")
-    if maximum is not None and count > maximum:
-        raise InputError(f"{name} must be at most {maximum:,}, not {count:,}.")
-    return count
+def _start_sites(start: Any, geometry: Geometry, diameter: Any, width: int | None) -> Sites:
+    if start is None:
+        if diameter is not None:
+            raise InputError(
+                "diameter is the unit of a start's coordinates, and results are always in diameters; "
+                "give a start, or leave it out."
+            )
+        start = np.zeros((width or 1, geometry.dimension), np.int32)
+        start[:, 0] = np.arange(len(start))
+    sites = check_start(start, geometry=geometry, diameter=diameter, width=width)
+    return sites if geometry.is_lattice else to_fixed_point(sites, check_diameter(diameter))
 
 
 def check_particles(particles: Any, model: Model) -> int:
@@ -107,15 +132,12 @@ def check_particles(particles: Any, model: Model) -> int:
     return mass
 
 
-def _number(name: str, value: Any) -> Any:
-    """A finite Python number."""
-    if getattr(value, "shape", None) == ():
-        try:
-            value = value.item()
-        except TypeError:
-            raise InputError(f"{name} must be a plain number, known outside jit and vmap.") from None
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
-        raise InputError(f"{name} must be a number, not {value!r:.60}.")
-    if not isinstance(value, int) and not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value}.")
-    return value
+def check_height(height: Any, model: Model) -> int:
+    """The row at which growth stops, as an int."""
+    if model.width is None:
+        raise InputError("height is the row at which a deposit stops, so it needs a width; add one, or leave it out.")
+    top = int(model.start[:, 1].max())
+    row = check_count("height", height, -MAX_COORDINATE, model.centre[1] + max_start_extent(model.geometry))
+    if row <= top:
+        raise InputError(f"height must be above the start, whose top row is y = {top:,}, not {row:,}.")
+    return row

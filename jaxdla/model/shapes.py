@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import Geometry, find_geometry
-from jaxdla.model.settings import check_count
+from jaxdla.model.quantities import check_count
 from jaxdla.model.starts import Sites, check_start_size, max_start_extent
 
 
@@ -68,11 +68,12 @@ def start_shape(name: str, radius: Any, *, space: Any = "square") -> Sites:
 
     `ring` is the sites whose distance from the origin rounds to `radius`, and `bar` the x axis, for |x| <= radius. On
     the square and cubic lattices, `plus` is all the axes and `box` the sites whose largest coordinate has that size. On
-    the square lattice, `slash` is y = x and `cross` both diagonals.
+    the square lattice, `slash` is y = x and `cross` both diagonals. Off the lattice a shape is the square or cubic
+    lattice's, taken as centres.
     """
     geometry, shape = find_geometry(space), str(name).strip().lower()
     if shape not in geometry.shapes:
-        cause = f"the {geometry.name} lattice has no" if shape in SHAPES else "unknown"
+        cause = f"{geometry.title} has no" if shape in SHAPES else "unknown"
         raise InputError(f"{cause} start shape {name!r}: use one of {', '.join(geometry.shapes)}.")
     sites = SHAPES[shape](check_count("the start's radius", radius, 0, max_start_extent(geometry)), geometry)
     half = int(abs(sites).max())

@@ -4,23 +4,41 @@ import warnings
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int32, Int64
+from jaxtyping import Int64, Integer
 
 from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
+from jaxdla.model.centres import check_centres, check_diameter
 from jaxdla.model.geometry import GEOMETRIES, SQUARE, Geometry
 from jaxdla.model.limits import MAX_COORDINATE, MAX_MASS, START_MARGIN
 
-Sites = Int32[np.ndarray, "_sites dimension"]
+Sites = Integer[np.ndarray, "_sites dimension"]  # In the geometry's `site_dtype`.
 
 ROUNDING_NOISE = 1e-9  # A float this near a whole number, such as 100 cos(pi / 2), is that number.
 # The int32 copy, a 64-bit key a site, and the sort that finds repeats.
 _CHECK_BYTES_PER_SITE = 64
 
 
-def check_start(start: Any, name: str = "start", geometry: Geometry = SQUARE) -> Sites:
-    """A read-only int32 copy of the sites, in their order, without repeats. Messages call them `name`."""
-    sites = _as_array(start, name, geometry)
+def check_start(
+    start: Any, name: str = "start", geometry: Geometry = SQUARE, *, diameter: Any = None, width: int | None = None
+) -> np.ndarray:
+    """A checked copy of the start, in its order, which passes this check again. Messages call it `name`.
+
+    On a lattice it is read-only int32 sites without repeats, x taken modulo `width`. Off the lattice it is float64
+    centres, still in the unit of `diameter`.
+    """
+    if not geometry.is_lattice:
+        centres = _as_array(start, name, geometry)
+        check_start_size(len(centres), name)
+        return check_centres(centres, name, geometry, check_diameter(diameter))
+    sites = _drop_repeats(check_sites(start, name, geometry, width), name)
+    sites.flags.writeable = False
+    return sites
+
+
+def check_sites(given: Any, name: str, geometry: Geometry = SQUARE, width: int | None = None) -> Sites:
+    """An int32 copy of a lattice's sites, repeats and all."""
+    sites = _as_array(given, name, geometry)
     check_start_size(len(sites), name)
     if sites.dtype.kind == "f":
         _refuse_first(
@@ -35,12 +53,12 @@ def check_start(start: Any, name: str = "start", geometry: Geometry = SQUARE) ->
         beyond = np.abs(sites.astype(np.float64)) > MAX_COORDINATE
         _refuse_first(sites, beyond, name, f"is past the limit of {MAX_COORDINATE:,} on coordinates")
     sites = np.array(sites, dtype=np.int32, order="C")
+    if width is not None:
+        sites[:, 0] %= width
     for axis, values, middle in zip(geometry.axes, sites.T, centre_of(sites), strict=True):
         extent = int(values.max()) - middle
         if extent > (limit := max_start_extent(geometry)):
             raise InputError(f"{name} extends {extent:,} sites from its centre in {axis}; the limit is {limit:,}.")
-    sites = _drop_repeats(sites, name)
-    sites.flags.writeable = False
     return sites
 
 
@@ -51,7 +69,7 @@ def max_start_extent(geometry: Geometry) -> int:
 def check_start_size(count: int, name: str) -> None:
     """Refuses a start of `count` sites that is empty or too large, before it is built."""
     if count == 0:
-        raise InputError(f"{name} has no sites; a start needs at least one.")
+        raise InputError(f"{name} has no sites; it needs at least one.")
     if count > MAX_MASS:
         raise InputError(f"{name} has {count:,} sites; the limit on mass is {MAX_MASS:,}.")
     require_memory(count * _CHECK_BYTES_PER_SITE, f"{name}, with {count:,} sites,")
