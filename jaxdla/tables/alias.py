@@ -10,20 +10,26 @@ _REMAINDER_BITS = 24
 
 
 def alias_table(law: Fixed, column_bits: int, fraction_bits: int) -> np.ndarray:
-    """A column keeps the fractions below its threshold, and gives its alias the rest."""
+    """Each column's threshold above its alias, in one word."""
+    kept, aliases = alias_columns(law, column_bits, fraction_bits)
+    return np.array(kept, np.uint64) << np.uint64(64 - fraction_bits) | np.array(aliases, np.uint64)
+
+
+def alias_columns(law: Fixed, column_bits: int, fraction_bits: int) -> tuple[list[int], list[int]]:
+    """Thresholds and aliases: a column keeps the fractions below its threshold, and gives its alias the rest."""
     weights = _nearest_weights(law, column_bits + fraction_bits)
     weights += [0] * ((1 << column_bits) - len(law))
     full = 1 << fraction_bits
-    entries = list(range(len(weights)))  # a column that is exactly full is its own alias
+    kept, aliases = [0] * len(weights), list(range(len(weights)))  # a column that is exactly full is its own alias
     light = [column for column, weight in enumerate(weights) if weight < full]
     heavy = [column for column, weight in enumerate(weights) if weight > full]
     while light:
         column, alias = light.pop(), heavy.pop()
-        entries[column] = weights[column] << 64 - fraction_bits | alias
+        kept[column], aliases[column] = weights[column], alias
         weights[alias] -= full - weights[column]
         if weights[alias] != full:
             (light if weights[alias] < full else heavy).append(alias)
-    return np.array(entries, np.uint64)
+    return kept, aliases
 
 
 def sampled_law(entries: np.ndarray, draw_bits: int = 64) -> Fixed:

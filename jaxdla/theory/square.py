@@ -28,12 +28,12 @@ def half_side_law(half_side: int) -> Fixed:
     modes = range(1, min(2 * half_side, _MODE_LIMIT), 2)
     step = precise.pi / (2 * half_side)
     weights = to_fixed(precise.sech(half_side * decay(step * mode)) / (2 * half_side) for mode in modes)
-    cosines, offsets = _cosines(half_side), np.arange(half_side)
+    cosines, offsets = cosines_around(half_side), np.arange(half_side)
     waves = (weight * cosines[mode * offsets % len(cosines)] for mode, weight in zip(modes, weights, strict=True))
     return sum(waves) >> BITS
 
 
-def _cosines(quarter: int) -> Fixed:
+def cosines_around(quarter: int) -> Fixed:
     """The cosine at 4 * quarter equal steps around the circle."""
     values = [ONE, *to_fixed([precise.cos(precise.pi / (2 * quarter))])]
     while len(values) <= quarter:
