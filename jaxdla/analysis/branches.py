@@ -52,22 +52,28 @@ def paths_to_roots(parents: Parents, links: Float64[np.ndarray, " sites"]) -> tu
 
 def branch_tables(clusters: Sequence[Specimen]) -> dict[str, Table]:
     """`branches` by order, `paths` by distance, and the one row of `tree`; none if the clusters have no parents."""
-    if clusters[0].ordered and clusters[0].mass > MAX_TREE_MASS:
+    if clusters[0].ordered and max(each.mass for each in clusters) > MAX_TREE_MASS:
         warnings.warn(f"its branches are measured as they were at mass {MAX_TREE_MASS:,}.", stacklevel=2)
-    by_order, by_distance, unit = [], [], 0.0
+    by_order, by_distance, masses, unit = [], [], [], 0.0
     for cluster in clusters:
         tree = cluster.first(min(cluster.mass, MAX_TREE_MASS)) if cluster.ordered else cluster
         if (parents := tree.parents) is None:
             return {}
         positions = tree.cartesian(tree.sites)
-        links = np.linalg.norm(positions - positions[parents], axis=1) * (parents >= 0)
+        links = tree.lengths(positions - positions[parents]) * (parents >= 0)
         if not links.any():
             return {}
         unit = unit or float(np.median(links[links > 0]))
         by_order.append(_sums_by_order(parents, links))
-        by_distance.append(_sums_by_distance(parents, links, positions, unit))
+        lengths, roots = paths_to_roots(parents, links)
+        by_distance.append(_sums_by_distance(parents, lengths, tree.lengths(positions - positions[roots]), unit))
+        masses.append(tree.mass)
     (branches, ratios), (paths, exponent) = _horton_tables(np.array(by_order)), _path_tables(np.array(by_distance))
-    return {"branches": branches, "paths": paths, "tree": {"mass": np.array([tree.mass])} | ratios | exponent}
+    return {
+        "branches": branches,
+        "paths": paths,
+        "tree": {"mass": np.array([sum(masses) // len(masses)])} | ratios | exponent,
+    }
 
 
 def _sums_by_order(parents: Parents, links: np.ndarray) -> list[np.ndarray]:
@@ -77,10 +83,8 @@ def _sums_by_order(parents: Parents, links: np.ndarray) -> list[np.ndarray]:
     return [np.bincount(orders - 1, weights, ROWS) for weights in (begins, links)]
 
 
-def _sums_by_distance(parents: Parents, links: np.ndarray, positions: np.ndarray, unit: float) -> list[np.ndarray]:
+def _sums_by_distance(parents: Parents, lengths: np.ndarray, distances: np.ndarray, unit: float) -> list[np.ndarray]:
     """By half octaves of the distance from the root: the number of sites, their total distance and their paths'."""
-    lengths, roots = paths_to_roots(parents, links)
-    distances = np.linalg.norm(positions - positions[roots], axis=1)
     rows = np.minimum(np.rint(2 * np.log2(np.maximum(distances / unit, 1))).astype(int), ROWS - 1)
     return [np.bincount(rows, weights, ROWS) for weights in (parents >= 0, distances, lengths)]
 

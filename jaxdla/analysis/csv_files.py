@@ -11,7 +11,6 @@ from typing import IO, Any
 import numpy as np
 
 from jaxdla.analysis.blocks import blocks, check_sites, numbered_blocks
-from jaxdla.analysis.marks import parents
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.model.geometry import find_geometry
 from jaxdla.model.rules import parse_rule
@@ -49,7 +48,7 @@ def write_specimen(text_file: IO[str], specimen: Specimen, scratch: Path | None 
     4 bytes a site in the folder `scratch`.
     """
     geometry, cartesian = specimen.geometry, "xyz"[: specimen.dimension]
-    own = geometry.axes if geometry else ""
+    own = geometry.axes if geometry and geometry.is_lattice else ""
     real = "" if own == cartesian else cartesian
     with _parents_on_disk(specimen, scratch) as links:
         last = [] if links is None else ["parent"]
@@ -66,7 +65,7 @@ def write_specimen(text_file: IO[str], specimen: Specimen, scratch: Path | None 
 
 @contextlib.contextmanager
 def _parents_on_disk(specimen: Specimen, scratch: Path | None) -> Iterator[np.ndarray | None]:
-    if not specimen.rule:
+    if specimen.rule is None:
         yield specimen.parents
         return
     with tempfile.TemporaryFile(dir=scratch) as file:
@@ -75,7 +74,7 @@ def _parents_on_disk(specimen: Specimen, scratch: Path | None) -> Iterator[np.nd
             file.write(bytes(4 * len(block)))
         file.flush()
         out = np.memmap(file, np.int32, "r+", shape=specimen.mass)
-        yield parents(specimen.sites, specimen.rule, specimen.start_mass, out, space=specimen.geometry)
+        yield specimen.parents_by_rule(out)
 
 
 def _cell(value: Any) -> str:

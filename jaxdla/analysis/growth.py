@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxdla.analysis.blocks import BLOCK_SITES, check_sites, geometry_of, position_blocks
-from jaxdla.analysis.columns import Table
+from jaxdla.analysis.columns import Table, select_rows
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import Geometry, find_geometry
 
@@ -61,7 +61,7 @@ def space_dimension(growth: Mapping[str, np.ndarray]) -> int:
 
 def anisotropy_column(growth: Mapping[str, np.ndarray]) -> str:
     """The harmonic in such a table that its lattice favours."""
-    return next(name for name in ("cubic_harmonic", "cos_6phi", "cos_4phi") if name in growth)
+    return next((name for name in ("cubic_harmonic", "cos_6phi") if name in growth), "cos_4phi")
 
 
 def _harmonic_names(geometry: Geometry | None, dimension: int) -> tuple[str, ...]:
@@ -149,29 +149,40 @@ def ensemble_table(tables: Iterable[Mapping[str, np.ndarray]]) -> Table:
 
     Each table holds one cluster or a batch, and only one is kept at a time, so a generator of batches takes bounded
     memory. The first column, such as `mass`, labels the rows. It is followed by `clusters`, and by each other column's
-    mean and its `<name>_error`.
+    mean and its `<name>_error`. A cluster whose values in a row are all NaN did not get so far, and is not counted
+    there; a row that none reached is left out.
     """
-    count = 0
+    first_names = None
     for table in tables:
         label, *names = table
         rows = np.atleast_2d(table[label])[0]
         values = np.stack([np.atleast_2d(table[name]) for name in names], axis=1, dtype=np.float64)
-        if count == 0:
-            # Sums of differences from the first cluster do not cancel as sums of squares would.
-            first_rows, first_names, origin = rows, names, values[0]
-            total, total_squared = np.zeros_like(origin), np.zeros_like(origin)
+        if first_names is None:
+            first_rows, first_names, count = rows, names, np.zeros(len(rows), np.int64)
+            origin, total, total_squared = np.zeros((3, *values.shape[1:]))
         if names != first_names or not np.array_equal(rows, first_rows):
             raise InputError(f"The clusters of an ensemble must have the same columns and the same {label} rows.")
-        differences = values - origin
+        reached = ~np.isnan(values).all(axis=1, keepdims=True)
+        # Sums of differences from a row's first cluster do not cancel as sums of squares would.
+        origin = np.where(count > 0, origin, np.take_along_axis(values, reached.argmax(axis=0)[None], axis=0)[0])
+        differences = np.where(reached, values - origin, 0)
         total += differences.sum(axis=0)
         total_squared += np.square(differences).sum(axis=0)
-        count += len(values)
-    if count == 0:
+        count += reached.sum(axis=(0, 1))
+    if first_names is None:
         raise InputError("An ensemble needs at least one cluster.")
 
-    spread = np.maximum(total_squared - total**2 / count, 0)
-    errors = np.sqrt(spread / (count * (count - 1))) if count > 1 else np.full_like(spread, np.nan)
-    result = {label: rows, "clusters": np.full(len(rows), count)}
-    for name, mean, error in zip(names, origin + total / count, errors, strict=True):
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = np.maximum(total_squared - total**2 / count, 0)
+        means, errors = origin + total / count, np.where(count > 1, np.sqrt(spread / (count * (count - 1))), np.nan)
+    result = {label: rows, "clusters": count}
+    for name, mean, error in zip(names, means, errors, strict=True):
         result |= {name: mean, f"{name}_error": error}
-    return result
+    return select_rows(result, count > 0)
+
+
+def at_masses(table: Mapping[str, np.ndarray], mass: np.ndarray, ends: np.ndarray | None = None) -> Table:
+    """A table of growth with these rows, and NaN where it has none, or beyond each cluster's own mass in `ends`."""
+    rows = np.searchsorted(table["mass"], mass).clip(max=len(table["mass"]) - 1)
+    known = (table["mass"][rows] == mass) & (True if ends is None else mass <= np.asarray(ends, np.int64)[:, None])
+    return {"mass": mass} | {name: np.where(known, table[name][..., rows], np.nan) for name in table if name != "mass"}

@@ -11,7 +11,7 @@ from jaxtyping import Float64
 
 from jaxdla.analysis import marks
 from jaxdla.analysis.blocks import BLOCK_SITES, bounding_box, check_sites, position_blocks
-from jaxdla.analysis.neighbours import nearest_earlier
+from jaxdla.analysis.neighbours import nearest_earlier, usual_spacing
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import CUBIC, SQUARE, Geometry, Rule, find_geometry
 from jaxdla.model.limits import MAX_COORDINATE
@@ -30,9 +30,10 @@ class Specimen:
     geometry: Geometry | None  # None if the sites are real Cartesian coordinates, in any unit.
     start_mass: int = 1  # The first sites, which did not arrive. 0 if the order is not one of arrival.
     ordered: bool = True  # Whether the sites are in their order of arrival.
-    rule: Rule | None = None  # By which it grew, if that is known.
+    rule: Rule | None = None  # By which it grew, if that is known. Off the lattice it is empty.
     given_parents: np.ndarray | None = None
     description: str = ""  # For a file, one line on what was read.
+    model: Model | None = None  # If it grew here.
 
     @property
     def mass(self) -> int:
@@ -42,9 +43,25 @@ class Specimen:
     def dimension(self) -> int:
         return self.sites.shape[1]
 
+    @property
+    def width(self) -> int | None:
+        """The period of x, if it has one."""
+        return self.model.width if self.model else None
+
+    @property
+    def on_lattice(self) -> bool:
+        return self.geometry is not None and self.geometry.is_lattice
+
+    @functools.cached_property
+    def diameter(self) -> float:
+        """Of a particle, in the unit of the positions."""
+        return 1.0 if self.geometry else usual_spacing(self.cartesian(self.sites))
+
     @functools.cached_property
     def centre(self) -> tuple[float, ...]:
         """In the sites' coordinates: the middle of the start, as a model has it, or else the centre of mass."""
+        if self.model and self.start_mass:
+            return self.model.centre
         if not self.start_mass:
             return tuple(self.sites.mean(axis=0).tolist())
         doubled = np.reshape(bounding_box(self.sites[: self.start_mass]), (2, -1)).sum(axis=0)
@@ -58,12 +75,22 @@ class Specimen:
         """
         if self.given_parents is not None or not self.ordered:
             return self.given_parents
-        if self.rule:
-            return marks.parents(self.sites, self.rule, self.start_mass, space=self.geometry)
+        if self.rule is not None:
+            return self.parents_by_rule()
         if self.geometry:
             with contextlib.suppress(InputError):  # The same, far sooner, if each site touches an earlier one.
                 return marks.parents(self.sites, None, self.start_mass, space=self.geometry)
         return nearest_earlier(self.cartesian(self.sites), self.start_mass)
+
+    def parents_by_rule(self, out: np.ndarray | None = None) -> np.ndarray:
+        return marks.parents(self.sites, self.rule, self.start_mass, out, space=self.geometry, width=self.width)
+
+    def lengths(self, offsets: Float64[np.ndarray, "offsets dimension"]) -> Float64[np.ndarray, " offsets"]:
+        """Of the differences between positions, the short way round if x is periodic."""
+        x, *others = offsets.T
+        if self.width:
+            x = x - self.width * np.rint(x / self.width)
+        return np.sqrt(sum(each * each for each in (x, *others)))
 
     def cartesian(self, sites: Any) -> Float64[np.ndarray, "*sites dimension"]:
         """The positions of any points that are given in the sites' coordinates."""
@@ -87,10 +114,11 @@ class Specimen:
 def as_specimen(source: Any, *, cluster: int | None = None, space: Any = None) -> Specimen:
     """The cluster in a run, a result of `grow` or `read_cluster`, or an array; or an ensemble's member `cluster`.
 
-    Whole numbers from a file or an array are sites of `space`, by default the square or the cubic lattice.
+    Whole numbers from a file or an array are sites of `space`, by default the square or the cubic lattice. A space
+    off the lattice makes them centres, as other numbers are.
     """
-    if hasattr(source, "model"):
-        return grown_specimen(_member(source.sites, cluster), source.model)
+    if is_grown(source):
+        return _member(source, cluster)
     if cluster is not None:
         raise InputError("this is a single cluster; leave out --cluster.")
     if isinstance(source, Specimen):
@@ -98,12 +126,24 @@ def as_specimen(source: Any, *, cluster: int | None = None, space: Any = None) -
     return _from_file(source if isinstance(source, FileCluster) else read_cluster(source), space)
 
 
+def is_grown(source: Any) -> bool:
+    """Whether it is a run or a result, and so perhaps an ensemble."""
+    return not isinstance(source, Specimen) and isinstance(getattr(source, "model", None), Model)
+
+
 def grown_specimen(sites: np.ndarray, model: Model) -> Specimen:
-    return Specimen(sites, model.geometry, len(model.start), rule=model.rule)
+    return Specimen(sites, model.geometry, len(model.start), rule=model.rule, model=model)
 
 
-def _member(sites: np.ndarray | None, cluster: int | None) -> np.ndarray:
-    if sites is None:
+def members(source: Any) -> Iterator[Specimen]:
+    """Each cluster of a run or a result, if its sites were kept."""
+    if source.sites is not None:
+        yield from (_member(source, n) for n in (range(len(source.sites)) if source.sites.ndim == 3 else [None]))
+
+
+def _member(source: Any, cluster: int | None) -> Specimen:
+    """Without the padding of one that ended early."""
+    if (sites := source.sites) is None:
         raise InputError(
             "the ensemble was grown without its sites; grow one member again, with --cluster in place of --clusters, "
             "and use that."
@@ -111,11 +151,12 @@ def _member(sites: np.ndarray | None, cluster: int | None) -> np.ndarray:
     if sites.ndim == 2:
         if cluster is not None:
             raise InputError("this run holds a single cluster; leave out --cluster.")
-        return sites
+        return grown_specimen(sites, source.model)
     number = check_count("cluster", cluster or 0)
     if number >= len(sites):
         raise InputError(f"--cluster must be from 0 to {len(sites) - 1:,} for this ensemble, not {number:,}.")
-    return sites[number]
+    masses = getattr(source, "masses", None)
+    return grown_specimen(sites[number, : None if masses is None else int(masses[number])], source.model)
 
 
 def _from_file(found: FileCluster, space: Any) -> Specimen:
@@ -123,6 +164,10 @@ def _from_file(found: FileCluster, space: Any) -> Specimen:
     largest = np.abs(sites).max()  # Lengths in metres may all be within rounding noise of 0.
     whole = (largest == 0 or 0.5 < largest <= MAX_COORDINATE) and is_whole(sites).all()
     geometry = find_geometry(space) if space is not None else WHOLE_NUMBER_SPACES[sites.shape[1]] if whole else None
+    if geometry and not geometry.is_lattice:
+        if geometry.dimension != sites.shape[1]:
+            raise InputError(f"these sites have {sites.shape[1]} coordinates, unlike {geometry.title}; leave it out.")
+        geometry = None
     if geometry:
         if not whole or geometry.dimension != sites.shape[1]:
             raise InputError(

@@ -4,56 +4,29 @@ A new measurement is a function from clusters to named tables, listed in `summar
 `drawing.plots.PANELS`.
 """
 
-import dataclasses
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, angle_table, harmonic_table
-from jaxdla.analysis.blocks import blocks
+from jaxdla.analysis.blocks import bounding_box
 from jaxdla.analysis.branches import branch_tables
-from jaxdla.analysis.columns import Summary, Table, select_rows, stack_tables
+from jaxdla.analysis.columns import Summary, Table, row_count, select_rows, stack_tables
+from jaxdla.analysis.deposits import profile_table
 from jaxdla.analysis.exponents import exponent_table, gyration_scaling, mass_free_of_start
-from jaxdla.analysis.fits import curve_table, dimension_table
-from jaxdla.analysis.growth import ensemble_table, growth_table
+from jaxdla.analysis.fits import Scaling, curve_table, dimension_table
+from jaxdla.analysis.groups import Group, base_of
+from jaxdla.analysis.growth import at_masses, ensemble_table, mass_grid
 from jaxdla.analysis.marks import marked_table
 from jaxdla.analysis.scaling.dimensions import mass_scalings
 from jaxdla.analysis.scaling.harmonic import Hits, harmonic_tables
-from jaxdla.analysis.specimen import Specimen, grown_specimen
+from jaxdla.analysis.specimen import Specimen
+from jaxdla.model.settings import Model
 
-BATCH_CLUSTERS = 4096  # averaged at once, so that a mapped table of a million clusters never becomes resident
 # Clusters are measured one by one for all but their growth, so by default only so many of an ensemble are.
 LIGHT_SAMPLE, HEAVY_SAMPLE = 10_000, 16
-
-
-class Group:
-    """Clusters of one kind and mass, from `Specimen`s and from runs or results, each of one cluster or of many."""
-
-    def __init__(self, sources: Sequence[Any]) -> None:
-        self.ordered = all(source.ordered for source in sources if isinstance(source, Specimen))
-        if not self.ordered:
-            sources = [dataclasses.replace(source, ordered=False, start_mass=0) for source in sources]
-        self.start_mass = max(
-            each.start_mass if isinstance(each, Specimen) else len(each.model.start) for each in sources
-        )
-        self._sources = sources
-        self._growths = [*map(_growth, sources)]
-
-    def clusters(self, at_most: int) -> list[Specimen]:
-        """The first of those whose sites were kept."""
-        return list(itertools.islice(itertools.chain.from_iterable(map(_members, self._sources)), at_most))
-
-    def growths(self) -> Iterator[Table]:
-        """Batches of `growth_table`s, without the masses that are only parts of the start, or of no order."""
-        mass = self._growths[0]["mass"]
-        rows = slice(int(np.searchsorted(mass, self.start_mass)) if self.ordered else -1, None)
-        for growth in self._growths:
-            names = [name for name in growth if name != "mass"]
-            for batch in zip(*(blocks(np.atleast_2d(growth[name]), BATCH_CLUSTERS) for name in names), strict=True):
-                yield {"mass": mass[rows]} | {name: part[:, rows] for name, part in zip(names, batch, strict=True)}
 
 
 def summarise(
@@ -65,20 +38,20 @@ def summarise(
 ) -> Summary:
     """All the tables that the group allows. A warning says why any is missing, or not to be trusted."""
     many, few = (group.clusters(usual if sample is None else sample) for usual in (LIGHT_SAMPLE, HEAVY_SAMPLE))
-    by_mass = ensemble_table(group.growths())
-    summary, scalings = {"by_mass": by_mass}, mass_scalings(few) if few else {}
-    if group.ordered:
-        least_mass = mass_free_of_start(by_mass, group.start_mass)
-        summary["exponents"] = exponent_table(group.growths(), least_mass=least_mass)
-        if gyration := gyration_scaling(by_mass, group.growths(), least_mass):
-            scalings["gyration"] = gyration
-    else:
+    floor = group.model if group.model and group.model.width else None
+    summary = {"by_mass": ensemble_table(group.growths())} | _final_masses(group.masses)
+    scalings = mass_scalings(few) if few else {}
+    if not group.ordered:
         warnings.warn("the sites are not in an order of arrival, so it has no growth to measure.", stacklevel=2)
+    elif not floor:
+        exponents, gyration = _radial_growth(group)
+        summary, scalings = summary | exponents, scalings | gyration
     summary["dimensions"] = dimension_table("method", scalings)
     if scalings:
         summary["scaling"] = stack_tables({name: curve_table(each) for name, each in scalings.items()}, "method")
     if few:
-        summary |= direction_tables(many, bins, orders) | marked_tables(many) | branch_tables(few)
+        summary |= profile_tables(many, floor) if floor else direction_tables(many, bins, orders)
+        summary |= marked_tables(many) | branch_tables(few)
         if probe:
             summary |= harmonic_tables(few, list(itertools.starmap(probe, enumerate(few))))
     elif sample != 0:
@@ -93,28 +66,47 @@ def direction_tables(clusters: Sequence[Specimen], bins: int = DEFAULT_BINS, ord
     }
 
 
+def profile_tables(clusters: Sequence[Specimen], floor: Model) -> Summary:
+    base, width = base_of(floor), floor.width or 0
+    _, bottoms, _, tops = np.transpose([bounding_box(each.sites) for each in clusters])
+    if bottoms.min() < base:
+        warnings.warn("it grew below its start, and the heights and densities leave that part out.", stacklevel=2)
+    top = max(int(tops.max()) - base, 1)
+    return {"by_height": ensemble_table(profile_table(each.sites, width, top, base) for each in clusters)}
+
+
 def marked_tables(clusters: Sequence[Specimen]) -> Summary:
-    """None, unless the rule is known."""
+    """None, unless a lattice's rule is known."""
+    mass = mass_grid(max(each.mass for each in clusters))
 
     def marked(cluster: Specimen) -> Table:
-        table = marked_table(cluster.sites, cluster.rule, space=cluster.geometry)
+        walls = cluster.model.walls if cluster.model else None
+        table = marked_table(cluster.sites, cluster.rule, space=cluster.geometry, width=cluster.width, walls=walls)
         table["marked_per_site"] = table["marked"] / table["mass"]
-        return select_rows(table, table["mass"] >= cluster.start_mass)
+        return select_rows(at_masses(table, mass), mass >= cluster.start_mass)
 
     return {"marked": ensemble_table(map(marked, clusters))} if clusters[0].rule else {}
 
 
-def _growth(source: Any) -> Mapping[str, np.ndarray]:
-    if hasattr(source, "growth"):  # A stored ensemble keeps it, with or without its sites.
-        return source.growth
-    if not isinstance(source, Specimen):
-        return growth_table(source.sites, source.model.centre, space=source.model.geometry)
-    table = growth_table(source.sites, source.centre, space=source.geometry)
-    return table if source.ordered else table | {"beta": np.full_like(table["beta"], np.nan)}
+def _final_masses(masses: np.ndarray) -> Summary:
+    """None, unless they differ."""
+    if masses.min() == masses.max():
+        return {}
+    row = {"clusters": len(masses), "mass": masses.mean(), "mass_error": masses.std(ddof=1) / np.sqrt(len(masses))}
+    row |= {"least": masses.min(), "greatest": masses.max()}
+    return {"masses": {name: np.array([value]) for name, value in row.items()}}
 
 
-def _members(source: Any) -> Iterator[Specimen]:
-    if isinstance(source, Specimen):
-        yield source
-    elif (sites := source.sites) is not None:
-        yield from (grown_specimen(each, source.model) for each in (sites if sites.ndim == 3 else [sites]))
+def _radial_growth(group: Group) -> tuple[Summary, dict[str, Scaling]]:
+    """From the masses that every cluster reached: those that go on for longer are not a fair sample."""
+    by_mass = ensemble_table(group.growths(shared=True))
+    if not row_count(by_mass):
+        return {}, {}
+    least_mass = mass_free_of_start(by_mass, group.start_mass)
+    exponents = exponent_table(group.growths(shared=True), least_mass=least_mass)
+    gyration = gyration_scaling(by_mass, group.growths(shared=True), least_mass)
+    if gyration and group.model and group.model.has_scene:
+        warnings.warn(
+            "a source, walls or drift shape it, so its radius need not give its fractal dimension.", stacklevel=3
+        )
+    return {"exponents": exponents}, {"gyration": gyration} if gyration else {}

@@ -19,7 +19,7 @@ DUSK = ("#2f6bff", "#7a5cff", "#c94fe6", "#ff4f9a", "#ff7f50", "#ffc145", "#fff7
 DEEP_DUSK = ("#1f4fe0", "#5b3fe0", "#9c2fd0", "#d6248f", "#ee3d4e", "#ee6a1a", "#db8f00")
 # The sites that did not arrive, each kind with its colour on a dark background and on any other. They take the first
 # shades, in this order, so that they show where they share a pixel with grown sites.
-PLAIN_COLOURS = {"start": ("#c4cad9", "#69707f")}
+PLAIN_COLOURS = {"start": ("#c4cad9", "#69707f"), "source": ("#3ddc97", "#0f9d58"), "walls": ("#4b5670", "#b4bac8")}
 PLAIN_SHADES = {kind: shade for shade, kind in enumerate(PLAIN_COLOURS)}
 FIRST_SHADE, LAST_SHADE, EMPTY = len(PLAIN_COLOURS), 254, 255
 DARK = 100  # of 255: a background below this takes light ink
@@ -32,7 +32,8 @@ class Palette(NamedTuple):
 
     @property
     def is_flat(self) -> bool:
-        return bool((self.colours[:EMPTY] == self.colours[0]).all())
+        """Whether the whole cluster has one colour, which is the first shade's."""
+        return bool((self.colours[FIRST_SHADE:EMPTY] == self.colours[0]).all())
 
 
 def shades_of(shares: np.ndarray) -> UInt8[np.ndarray, " sites"]:
@@ -57,13 +58,14 @@ def make_palette(colormap: str | None = None, background: str | None = None, *, 
     scale = _scale(colormap, on_dark)
     colours = np.full((EMPTY + 1, 4), 255, np.uint8)
     colours[EMPTY] = TRANSPARENT
+    if backdrop is None:
+        on_dark = len(scale) > 1 or not is_dark(scale[0].tolist())
+        backdrop = _backdrop(DEFAULT_BACKGROUND if on_dark else "white")
+    colours[:FIRST_SHADE, :3] = [ImageColor.getrgb(pair[not on_dark]) for pair in PLAIN_COLOURS.values()]
+    colours[FIRST_SHADE:EMPTY, :3] = scale
     if len(scale) == 1:
-        colours[:EMPTY, :3] = scale
-    else:
-        colours[:FIRST_SHADE, :3] = [ImageColor.getrgb(pair[not on_dark]) for pair in PLAIN_COLOURS.values()]
-        colours[FIRST_SHADE:EMPTY, :3] = scale
-    dark_ink = len(scale) == 1 and is_dark(scale[0].tolist())
-    return Palette(colours, backdrop or _backdrop("white" if dark_ink else DEFAULT_BACKGROUND))
+        colours[PLAIN_SHADES["start"], :3] = scale
+    return Palette(colours, backdrop)
 
 
 def _scale(colormap: str, on_dark: bool) -> np.ndarray:

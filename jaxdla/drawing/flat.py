@@ -19,10 +19,13 @@ SHAPE_SCALE = 0.8  # cells to a diameter, from which cells would fall between th
 
 
 def window_of(scene: Scene) -> Box:
-    """The edges of the picture: the crop, or else a square around the cluster. They lie between sites."""
+    """The edges of the picture: the crop, a rectangle around a deposit, or else a square. They lie between sites."""
     if scene.crop is not None:
         return scene.crop
-    low, high = np.floor(scene.bounds[0]), np.ceil(scene.bounds[1])
+    low, high = np.floor(scene.frame[0]), np.ceil(scene.frame[1])
+    if scene.specimen.width:
+        margin = max(1, round(MARGIN * (high - low).min())) + 0.5
+        return np.array([low - margin, high + margin])
     span = (high - low).max()
     span += 2 * max(1, round(MARGIN * span))
     corner = (low + high - span) // 2

@@ -1,16 +1,16 @@
 """A picture that follows a cluster while it grows."""
 
+import dataclasses
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from jaxdla.analysis.blocks import blocks
-from jaxdla.drawing.picture import render
+from jaxdla.drawing.picture import render_grown
 from jaxdla.drawing.scene import stand_in_diameter
-from jaxdla.model.geometry import find_geometry
+from jaxdla.model.settings import Model
 
 TIME_SHARE = 0.05
 MAX_SAMPLE = 2**21  # sites; a picture of half as many looks like the whole cluster's
@@ -29,14 +29,9 @@ class LivePicture:
     """
 
     def __init__(
-        self,
-        show: Callable[[Image.Image], None],
-        *,
-        space: Any = "square",
-        start_mass: int = 1,
-        clock: Callable[[], float] = time.monotonic,
+        self, show: Callable[[Image.Image], None], model: Model, *, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._show, self._geometry, self._start_mass, self._clock = show, find_geometry(space), start_mass, clock
+        self._show, self._model, self._clock = show, model, clock
         self._sample: list[np.ndarray] = []  # every `_stride`th site
         self._stride, self._mass = 1, 0
         self._began, self._spent = clock(), 0.0
@@ -54,14 +49,14 @@ class LivePicture:
 
     def refresh(self) -> bool:
         """Shows a picture of all that was added, unless that would take more than its share of the time."""
-        dimension, began = self._geometry.dimension, self._clock()
+        dimension, began = self._model.geometry.dimension, self._clock()
         estimate = FIXED_SECONDS[dimension] + SECONDS_PER_SITE[dimension] * self._mass / self._stride
         if not self._mass or self._spent + SAFETY * self._slowness * estimate > TIME_SHARE * (began - self._began):
             return False
         self._sample = [np.concatenate(self._sample)]
         diameter = None if self._stride == 1 else stand_in_diameter(self._stride, dimension)
-        start_mass = -(-self._start_mass // self._stride)
-        self._show(render(self._sample[0], SIZE, space=self._geometry, start_mass=start_mass, diameter=diameter))
+        sampled = dataclasses.replace(self._model, start=self._model.start[:: self._stride])
+        self._show(render_grown(self._sample[0], sampled, SIZE, diameter))
         cost = self._clock() - began
         self._spent, self._slowness = self._spent + cost, cost / estimate
         return True

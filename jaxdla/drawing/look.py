@@ -46,6 +46,7 @@ class Look:
     turn: bool = False
     style: str | None = None
     size_mm: float | None = None
+    bare: bool = False
 
     def __post_init__(self) -> None:
         """What does not depend on the cluster is checked here, before anything is read or computed."""

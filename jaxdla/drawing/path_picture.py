@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from jaxdla.analysis.specimen import Specimen
+from jaxdla.analysis.specimen import Specimen, grown_specimen
 from jaxdla.drawing.look import Look
-from jaxdla.drawing.picture import Film, specimen_of
+from jaxdla.drawing.picture import Film
 from jaxdla.drawing.scene import Box, make_scene
+from jaxdla.model.settings import Model
 
 CLOSE_UP_RADII = {2: 24, 3: 12}  # By dimension. Sites: few enough to show single steps.
+OFF_LATTICE_ZOOM = 4  # The last jumps are much smaller than a particle.
 PANEL_PIXELS = 700
 MARGIN = 1.1
 FAR_RATIO = 4  # A walk this much wider than the cluster leaves it too small to see.
@@ -44,11 +46,13 @@ class Walk(Protocol):
     def size(self) -> np.ndarray: ...
 
 
-def path_figure(walk: Walk, sites: np.ndarray, centre: Sequence[int], title: str, *, space: Any = "square") -> Figure:
+def path_figure(walk: Walk, sites: np.ndarray, model: Model, title: str) -> Figure:
     """The whole walk, a nearer view and the last few sites. `sites` are those frozen before it."""
-    specimen = specimen_of(sites, space, 1)
-    points = specimen.cartesian(np.column_stack([getattr(walk, axis) for axis in "xyz"[: specimen.dimension]]))
-    corners, close = make_scene(specimen, Look()).bounds, CLOSE_UP_RADII[specimen.dimension]
+    specimen = grown_specimen(sites, model)
+    points = np.column_stack([getattr(walk, axis) for axis in "xyz"[: specimen.dimension]])
+    points = specimen.cartesian(points) if specimen.on_lattice else points
+    corners, close = make_scene(specimen, Look()).frame, CLOSE_UP_RADII[specimen.dimension]
+    close = close if specimen.on_lattice else close // OFF_LATTICE_ZOOM
     outlines = _clear_outlines(walk, points) if specimen.dimension == 2 else []
     whole = _window_around(np.vstack([corners[:, :2], points[:, :2], *outlines]), 4 * close)
     near = _window_around(np.vstack([corners, points[-1:]])[:, :2], 2 * close)
@@ -66,7 +70,7 @@ def path_figure(walk: Walk, sites: np.ndarray, centre: Sequence[int], title: str
             shown = np.logical_and.accumulate(np.abs(points[::-1] - middle).max(axis=1) <= half)[::-1]
         if len(middle) == specimen.dimension:  # From above, larger spheres would bury the cluster.
             _draw_clear_spaces(axes, _clear_outlines(walk, points, shown[:-1]))
-        _draw_walk(axes, walk, points[:, :2], shown, centre)
+        _draw_walk(axes, walk, points[:, :2], shown, model)
         x, y = middle[:2]
         axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal", title=name, xlabel="x")
     panels[0].set_ylabel("y")
@@ -75,7 +79,7 @@ def path_figure(walk: Walk, sites: np.ndarray, centre: Sequence[int], title: str
             Rectangle(tuple(middle[:2] - half), 2 * half, 2 * half, fill=False, edgecolor=END, linestyle=":")
         )
     if with_distances:
-        _draw_distances(panels[-1], walk, np.linalg.norm(points - specimen.cartesian(centre), axis=1))
+        _draw_distances(panels[-1], walk, np.linalg.norm(points - specimen.cartesian(model.centre), axis=1))
     figure.suptitle(title + " (seen along z)" * (specimen.dimension == 3), parse_math=False)
     figure.legend(handles=_legend(walk, specimen.dimension), loc="outside lower center", ncols=6, frameon=False)
     return figure
@@ -92,7 +96,8 @@ def _has_squares(walk: Walk) -> bool:
 
 def _clear_outlines(walk: Walk, points: np.ndarray, shown: Any = True) -> list[np.ndarray]:
     """Each square or circle, about the position before it. The last move has one too, unless it is a step."""
-    rows = np.flatnonzero((np.isin(walk.move, ["square", "jump", "end"]) & (walk.size > 1))[1:] & shown)
+    is_long = walk.size > (0 if walk.size.dtype.kind == "f" else 1)
+    rows = np.flatnonzero((np.isin(walk.move, ["square", "jump", "end"]) & is_long)[1:] & shown)
     return list(
         points[rows, None, :2] + walk.size[rows + 1, None, None] * (_CORNERS if _has_squares(walk) else _CIRCLE)
     )
@@ -115,11 +120,13 @@ def _draw_clear_spaces(axes: Axes, outlines: list[np.ndarray]) -> None:
     axes.add_collection(PolyCollection(outlines, facecolors=(CLEAR, tint), edgecolors=CLEAR, linewidths=0.6))
 
 
-def _draw_walk(axes: Axes, walk: Walk, points: np.ndarray, shown: np.ndarray, centre: Sequence[int]) -> None:
+def _draw_walk(axes: Axes, walk: Walk, points: np.ndarray, shown: np.ndarray, model: Model) -> None:
     move, size = walk.move[1:], walk.size[1:]
     before, after = points[:-1], points[1:]
-    lines = [_line(before[row], after[row], size[row], centre) for row in np.flatnonzero(move == "line")]
+    lines = [_line(before[row], after[row], size[row], model.centre) for row in np.flatnonzero(move == "line")]
     axes.add_collection(LineCollection(lines, colors=LINE, linewidths=1))
+    if model.width:  # The short way round, which may leave the picture's side.
+        after = after - np.outer(np.rint((after - before)[:, 0] / model.width), (model.width, 0))
     jumps = np.stack([before, after], axis=1)[(move != "launch") & shown[:-1]]
     axes.add_collection(LineCollection(list(jumps), colors=PATH, linewidths=0.7))
     axes.plot(*points[shown].T, ".", color=PATH, markersize=2.5)

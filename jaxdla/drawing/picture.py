@@ -8,18 +8,17 @@ import numpy as np
 from PIL import Image
 
 from jaxdla.analysis.blocks import check_sites, geometry_of
-from jaxdla.analysis.specimen import Specimen
+from jaxdla.analysis.specimen import Specimen, grown_specimen
 from jaxdla.drawing.canvas import Canvas, scaled_size
-from jaxdla.drawing.colours import DEFAULT_BACKGROUND, make_palette
+from jaxdla.drawing.colours import make_palette
 from jaxdla.drawing.flat import FlatCanvas, window_of
+from jaxdla.drawing.folding import folded
 from jaxdla.drawing.look import DEFAULT_SIZE, Look
 from jaxdla.drawing.scene import is_mask, make_scene
 from jaxdla.drawing.solid import camera
 from jaxdla.drawing.solid.canvas import SolidCanvas
 from jaxdla.errors import InputError
-from jaxdla.model.settings import check_count
-
-__all__ = ["DEFAULT_BACKGROUND", "Film", "render", "render_growth", "specimen_of"]
+from jaxdla.model.settings import Model, check_count
 
 
 def render(
@@ -58,6 +57,14 @@ def render_growth(
     return iter(Film(specimen_of(sites, space, start_mass), chosen))
 
 
+def render_grown(
+    sites: np.ndarray, model: Model, size: int | None = None, diameter: float | None = None
+) -> Image.Image:
+    """The usual picture of a model's cluster, in its scene."""
+    (picture,) = Film(grown_specimen(sites, model), Look(size, diameter=diameter))
+    return picture
+
+
 def specimen_of(sites: Any, space: Any, start_mass: int) -> Specimen:
     geometry = geometry_of(space)
     sites = check_sites(sites, geometry)
@@ -70,7 +77,9 @@ class Film:
     def __init__(self, specimen: Specimen, look: Look, default_size: int = DEFAULT_SIZE) -> None:
         self.look, self.frames = look, look.frames or 1
         self.scene = make_scene(specimen, look, overhang=True)
-        self.is_mask = is_mask(specimen, look)
+        self.is_mask, self.note = is_mask(specimen, look), ""
+        if specimen.width and look.crop is None and not look.pixels_per_site:
+            self.scene, self.note = folded(self.scene)
         self.palette = make_palette(look.colormap, look.background, plain=self.is_mask)
         if self.is_mask and self.scene.dimension == 3:
             raise InputError("a mask is flat; choose its plane with --slice, or write all the sites as a .csv.")
@@ -94,9 +103,11 @@ class Film:
             return
         if self.frames > 1 and not self.scene.specimen.ordered:
             warnings.warn("the rows do not seem to be in order of arrival; playing them as they come.", stacklevel=1)
-        canvas, shown = self._canvas(0), 0
+        canvas, shown, power = self._canvas(0), 0, 1 if self.scene.specimen.width else 2  # so that it spreads evenly
+        for block in self.scene.scenery_blocks():
+            canvas.add(block)
         for frame in range(1, self.frames + 1):
-            first, shown = shown, start + (mass - start) * frame**2 // self.frames**2
+            first, shown = shown, start + (mass - start) * frame**power // self.frames**power
             yield self._filled(canvas, first, shown).picture()
 
     def _canvas(self, frame: int) -> Canvas:

@@ -59,6 +59,7 @@ X_LABELS = {
     "angle": r"angle $\phi$ (degrees)",
     "order": "order $n$",
     "distance": "distance from the start",
+    "height": "height",
     "q": "$q$",
 }
 ZERO, ONE = (Guide(0),), (Guide(1),)
@@ -77,9 +78,16 @@ ANISOTROPIES = (
 )
 PRINCIPAL_RATIO = Panel("mass", "principal_ratio", "ratio of the principal radii", guides=ONE, least_x=100)
 DENSITY = Panel("angle", "density", "mass by direction (mean 1)", guides=ONE)
-# The figure of each table.
+DEPOSIT = (
+    Panel("mass", "height", "height of the top site", log_y=True),
+    Panel("mass", "mean_height", "mean height of the surface", log_y=True),
+    Panel("mass", "roughness", "roughness of the surface", log_y=True),
+    Panel("mass", "density", "density below the surface", log_y=True),
+)
+# The figure of each table. It has the panels whose columns there are.
 PANELS = {
-    "by_mass": (RADIUS, BETA, *ANISOTROPIES, PRINCIPAL_RATIO),
+    "by_mass": (RADIUS, BETA, *ANISOTROPIES, PRINCIPAL_RATIO, *DEPOSIT),
+    "by_height": (Panel("height", "density", "density", log_y=True),),
     "angles": (DENSITY,),
     "harmonics": tuple(Panel("order", wave, rf"mean of $\{wave} n\phi$", guides=ZERO) for wave in ("cos", "sin")),
     "marked": (Panel("mass", "marked_per_site", "marked sites / mass", least_x=10),),
@@ -119,6 +127,7 @@ def plot_summaries(summaries: Mapping[str, Summary]) -> dict[str, Figure]:
         tables = {label: summary.get(name, {}) for label, summary in summaries.items()}
         if any(map(row_count, tables.values())):
             shown = [panel for panel in panels if panel.y in own or panel not in ANISOTROPIES]
+            shown = [panel for panel in shown if any(panel.y in table for table in tables.values())]
             figures[name] = plot_tables(tables, shown, dimensions)
     if any("scaling" in summary for summary in summaries.values()):
         figures["dimensions"] = _plot_dimensions(summaries)
@@ -213,7 +222,7 @@ def _draw_curve(axes: Axes, table: Table, panel: Panel, colour: str) -> None:
 
 def _scale_axes(axes: Axes, panel: Panel) -> None:
     axes.set(xlabel=X_LABELS[panel.x], ylabel=panel.y_label)
-    if panel.x in ("mass", "distance"):
+    if panel.x in ("mass", "distance", "height"):
         axes.set_xscale("log")
     elif panel.x == "angle":
         axes.set_xticks(range(0, 361, 45))

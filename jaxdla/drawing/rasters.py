@@ -1,6 +1,7 @@
 """Files of pixels: stills and animations, and what each format cannot hold."""
 
 import dataclasses
+import warnings
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,8 @@ def write_raster(binary_file: IO[bytes], specimen: Specimen, look: Look, suffix:
     else:
         film = Film(specimen, look)
     _check(film, raster, animated)
+    if film.note:
+        warnings.warn(film.note, stacklevel=1)
     pictures = list(film)
     if animated:
         _save_animation(binary_file, pictures, raster, film)

@@ -4,14 +4,13 @@ import dataclasses
 import functools
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float64, Int64, UInt8
 
 from jaxdla.analysis.blocks import position_blocks
-from jaxdla.analysis.neighbours import search_tree
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.drawing.colours import PLAIN_SHADES
 from jaxdla.drawing.grains import Grain, grain_of
@@ -23,7 +22,7 @@ from jaxdla.model.geometry import SQUARE, Geometry
 from jaxdla.model.settings import check_count
 
 MAX_CROP = 2**32  # room around any int32 site
-SPACING_SAMPLE = 2000  # particles whose nearest neighbours tell the diameter
+MAX_SCENERY_RATIO = 8  # Walls and sources that span more than this many clusters are not framed.
 FRACTAL_DIMENSIONS = {2: 1.71, 3: 2.5}
 NOTHING_THERE = "no particle lies there; choose another --crop or --slice."
 
@@ -32,7 +31,7 @@ Box = Float64[np.ndarray, "2 dimension"]  # The low corner and the high one.
 
 
 class Block(NamedTuple):
-    indices: Int64[np.ndarray, " particles"]  # in the cluster
+    indices: Int64[np.ndarray, " particles"]  # in the cluster, or in the walls or the source
     points: Points
     shades: UInt8[np.ndarray, " particles"]
 
@@ -47,6 +46,8 @@ class Scene:
     axes: tuple[int, ...]  # the cluster's coordinates that are the scene's; a slice leaves one out
     filters: tuple[Callable[[Points], np.ndarray], ...] = ()  # each says which of the cluster's points stay
     crop: Box | None = None
+    scenery: tuple[tuple[str, np.ndarray], ...] = ()  # the sites of the walls and the source, by their kind
+    moved: Callable[[Points], Points] | None = None  # to their places in the picture, after the filters
 
     @property
     def dimension(self) -> int:
@@ -55,27 +56,45 @@ class Scene:
     def blocks(self, first: int = 0, last: int | None = None) -> Iterator[Block]:
         """The particles that show, among those from index `first` up to `last`."""
         start_mass = self.specimen.start_mass
-        for index, points in self._placed(first, last):
+        for index, points in self._placed(self.specimen.sites[:last], first):
             shades = self.shading.shades(index)
             if start_mass > 1 and index[0] < start_mass:  # a lone seed begins the colour scale
                 shades = np.where(index < start_mass, np.uint8(PLAIN_SHADES["start"]), shades)
             yield Block(index, self._flattened(points), shades)
 
+    def scenery_blocks(self) -> Iterator[Block]:
+        for kind, sites in self.scenery:
+            for index, points in self._placed(sites):
+                yield Block(index, self._flattened(points), np.full(len(index), PLAIN_SHADES[kind], np.uint8))
+
     def point_blocks(self) -> Iterator[Points]:
-        return (self._flattened(points) for _, points in self._placed())
+        return (self._flattened(points) for _, points in self._placed(self.specimen.sites))
 
     def whole(self) -> Block:
-        """All the blocks as one, in memory."""
-        return Block(*(np.concatenate(parts, axis=-1) for parts in zip(*self.not_empty().blocks(), strict=True)))
+        """All the cluster's blocks as one, in memory."""
+        return joined_blocks(self.not_empty().blocks())
 
     @functools.cached_property
     def count(self) -> int:
-        return sum(len(index) for index, _ in self._placed()) if self.filters else self.specimen.mass
+        return sum(each.shape[1] for each in self.point_blocks()) if self.filters else self.specimen.mass
+
+    @functools.cached_property
+    def count_with_scenery(self) -> int:
+        return self.count + sum(len(block.indices) for block in self.scenery_blocks())
 
     @functools.cached_property
     def bounds(self) -> Box:
         """Around the middles of the particles that show."""
         return bounds_of(self.point_blocks())
+
+    @functools.cached_property
+    def frame(self) -> Box:
+        """The bounds, with a floor's whole width, and with the scenery unless that would dwarf the cluster."""
+        box = self.bounds.copy()
+        if self.specimen.width:
+            box[:, 0] = 0, (self.specimen.width - 1) / self.diameter
+        around = bounds_of([box.T, *(block.points for block in self.scenery_blocks())])
+        return around if np.ptp(around, axis=0).max() <= MAX_SCENERY_RATIO * (np.ptp(box, axis=0).max() + 1) else box
 
     def not_empty(self) -> "Scene":
         if not self.count:
@@ -85,8 +104,8 @@ class Scene:
     def where(self, stays: Callable[[Points], np.ndarray]) -> "Scene":
         return dataclasses.replace(self, filters=(*self.filters, stays))
 
-    def _placed(self, first: int = 0, last: int | None = None) -> Iterator[tuple[np.ndarray, Points]]:
-        for offset, positions in position_blocks(self.specimen.sites[first:last], self.geometry):
+    def _placed(self, sites: np.ndarray, first: int = 0) -> Iterator[tuple[np.ndarray, Points]]:
+        for offset, positions in position_blocks(sites[first:], self.geometry):
             points = np.ascontiguousarray(positions.T if self.diameter == 1 else positions.T / self.diameter)
             index = np.arange(first + offset, first + offset + len(positions))
             for stays in self.filters:
@@ -96,7 +115,8 @@ class Scene:
                 yield index, points
 
     def _flattened(self, points: Points) -> Points:
-        return points if len(points) == self.dimension else points[list(self.axes)]
+        points = points if len(points) == self.dimension else points[list(self.axes)]
+        return self.moved(points) if self.moved else points
 
 
 def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Scene:
@@ -105,8 +125,11 @@ def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Sce
     if dimension == 2 and is_mask(specimen, look):
         geometry = SQUARE  # Its pixels are the lattice's own coordinates, as a start's are.
     grain = grain_of(None if look.diameter else geometry, dimension)
-    diameter = float(look.diameter or (1 if geometry else _spacing(specimen)))
+    diameter = float(look.diameter or specimen.diameter)
     scene = Scene(specimen, geometry, grain, diameter, make_shading(specimen, look.color_by), tuple(range(dimension)))
+    if specimen.model and not look.bare and not is_mask(specimen, look):
+        kinds = (("walls", specimen.model.walls), ("source", specimen.model.source))
+        scene = dataclasses.replace(scene, scenery=tuple(each for each in kinds if each[1] is not None))
     if look.slice is not None:
         scene = _sliced(scene, look.slice)
     if scene.dimension == 2:
@@ -119,11 +142,14 @@ def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Sce
 
 
 def is_mask(specimen: Specimen, look: Look) -> bool:
-    on_lattice = not grain_of(specimen.geometry, specimen.dimension).is_round
-    return look.pixels_per_site == 1 and on_lattice and not look.diameter
+    return look.pixels_per_site == 1 and specimen.on_lattice and not look.diameter
 
 
-def bounds_of(blocks: Iterator[Points]) -> Box:
+def joined_blocks(blocks: Iterable[Block]) -> Block:
+    return Block(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
+
+
+def bounds_of(blocks: Iterable[Points]) -> Box:
     corners = [(points.min(axis=1), points.max(axis=1)) for points in blocks]
     if not corners:
         raise InputError(NOTHING_THERE)
@@ -138,15 +164,6 @@ def turned(frame: Frame, points: np.ndarray) -> np.ndarray:
 def stand_in_diameter(stride: int, dimension: int) -> float:
     """How wide every `stride`th particle must be, for those alone to look like the cluster."""
     return float(stride ** (1 / FRACTAL_DIMENSIONS[dimension]))
-
-
-def _spacing(specimen: Specimen) -> float:
-    """The median distance to the nearest other particle, which off a lattice is one that touches."""
-    positions = specimen.cartesian(specimen.sites)
-    distances, _ = search_tree(positions).query(positions[:: -(-len(positions) // SPACING_SAMPLE)], 4)
-    nearest = np.where(distances > 0, distances, np.inf).min(axis=1)  # a file may list a particle twice
-    nearest = nearest[np.isfinite(nearest)]
-    return float(f"{np.median(nearest):.6g}") if nearest.size else 1.0
 
 
 def _sliced(scene: Scene, text: str) -> Scene:

@@ -15,7 +15,7 @@ from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
 
 # In the plane the root of the mass runs about as the radius does. In space the late particles hide the early ones, and
-# would all have the last colours if it were the same.
+# would all have the last colours if it were the same. A deposit's height runs as its mass does.
 ARRIVAL_POWERS = {2: 0.5, 3: 0.9}
 TREE_BYTES_PER_SITE = 48
 
@@ -52,15 +52,17 @@ def _by_arrival(specimen: Specimen) -> Shading:
     if not specimen.ordered:
         warnings.warn("the rows do not seem to be in order of arrival; colouring them as they come.", stacklevel=1)
     first = specimen.start_mass if specimen.start_mass > 1 else 0
-    span, power = max(1, specimen.mass - 1 - first), ARRIVAL_POWERS[specimen.dimension]
+    span, power = max(1, specimen.mass - 1 - first), 1 if specimen.width else ARRIVAL_POWERS[specimen.dimension]
     return Shading(lambda indices: shades_of((np.maximum(indices - first, 0) / span) ** power))
 
 
 def _by_distance(specimen: Specimen) -> Shading:
-    """From the centre. The scale runs from the nearest grown particle to the farthest."""
+    """From the centre, or a deposit's height. The scale runs from the nearest grown particle to the farthest."""
     centre = specimen.cartesian(specimen.centre)
 
     def distances(sites: np.ndarray) -> np.ndarray:
+        if specimen.width:
+            return sites[:, 1].astype(np.float64)
         return np.sqrt(sum((each - at) ** 2 for each, at in zip(specimen.cartesian(sites).T, centre, strict=True)))
 
     grown = specimen.sites[min(specimen.start_mass, specimen.mass - 1) :]

@@ -105,14 +105,14 @@ def _check_pool(sources: dict[str, Any]) -> None:
 
 
 def _kind(source: Any) -> tuple:
-    if hasattr(source, "model"):
-        return source.model, source.info["counts"]["mass"]
+    if source.model:
+        return source.model, None if source.model.has_scene else source.info["counts"]["mass"]  # A scene may end it.
     return source.geometry, source.sites.shape
 
 
 def _identities(source: Any) -> list:
     """Something that only the same cluster has, for each of a source's clusters."""
-    if not hasattr(source, "model"):
+    if not source.model:
         return [hash(source.sites.tobytes())]
     settings, clusters = source.info["settings"], source.info["counts"].get("clusters")
     return [(settings["seed"], member) for member in ([settings["cluster"]] if clusters is None else range(clusters))]

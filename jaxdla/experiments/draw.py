@@ -53,6 +53,7 @@ def define_flags(values: flags.FlagValues) -> None:
     define_word("slice", "3-D: draw one plane flat, such as z through the centre or z=10; or a slab, z=-5:5")
     flags.DEFINE_bool("cutaway", False, "3-D: leave out the nearer half", flag_values=values)
     flags.DEFINE_bool("turn", False, "3-D: animate a turn, and not the growth", flag_values=values)
+    flags.DEFINE_bool("bare", False, "leave out the walls and the source", flag_values=values)
     define_count("frames", None, frames, values, 1, choices.MAX_FRAMES)
     define_word("style", "of vectors: outline, or tree for long strokes (default: outline, or tree in 3-D)")
     define_real("size_mm", None, millimetres, values)

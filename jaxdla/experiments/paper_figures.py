@@ -10,8 +10,9 @@ from PIL import Image, ImageDraw
 
 from jaxdla.analysis.columns import Summary, Table, select_rows, stack_tables
 from jaxdla.analysis.exponents import POWERS_OF_TEN, exponent_table
+from jaxdla.analysis.groups import Group
 from jaxdla.analysis.growth import ensemble_table
-from jaxdla.analysis.summary import Group, direction_tables, marked_tables
+from jaxdla.analysis.summary import direction_tables, marked_tables
 from jaxdla.drawing import plots
 from jaxdla.drawing.colours import DEFAULT_BACKGROUND
 from jaxdla.drawing.picture import render

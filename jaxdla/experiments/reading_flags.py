@@ -9,7 +9,7 @@ from jaxdla.terminal.flag_types import define_parsed
 HELP = {
     "columns": "a table's coordinates, by name or by number from 1: x,y or 3,4,5 or x=3,y=4,parent=2; or matrix",
     "foreground": "which pixels are sites: dark, light, auto (all unlike the border) or exact (the faintest too)",
-    "space": "the lattice that a file's whole numbers are sites of (default: square, or cubic for three columns)",
+    "space": "the space of a file's whole numbers (default: square, or cubic for three columns)",
 }
 
 

@@ -64,7 +64,7 @@ def _write_path(where: str, particle: int, cluster: int | None, out: str | None,
     end = tuple(int(column[-1]) for column in path[1:-1])
     story = f"Particle {particle:,} froze at {end} after {len(path.move) - 1:,} moves"
     with whole_file(picture) as file:
-        path_figure(path, sites, run.model.centre, story, space=run.model.geometry).savefig(file, format="png")
+        path_figure(path, sites, run.model, story).savefig(file, format="png")
     print(f"{story}, as the run has it.\n  table    {table}\n  picture  {picture}")
 
 

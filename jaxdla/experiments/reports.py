@@ -7,8 +7,9 @@ import numpy as np
 from etils import epath
 from matplotlib.figure import Figure
 
-from jaxdla.analysis.columns import Summary, Table, stack_tables
+from jaxdla.analysis.columns import Summary, Table, select_rows, stack_tables
 from jaxdla.analysis.csv_files import write_table
+from jaxdla.analysis.deposits import DEPOSIT_COLUMNS
 from jaxdla.analysis.growth import anisotropy_column
 from jaxdla.drawing.plots import plot_summaries, save_figure
 from jaxdla.errors import InputError
@@ -21,8 +22,15 @@ HEADLINE_QS = (1, 3)  # those that theory predicts
 
 
 def headline(label: str, summary: Summary) -> str:
+    """Of clusters that ended at different masses, the growth is given at the last mass that all of them reached."""
+    by_mass = summary["by_mass"]
+    summary = summary | {"by_mass": select_rows(by_mass, by_mass["clusters"] == by_mass["clusters"].max())}
     count, mass = (summary["by_mass"][name][-1] for name in ("clusters", "mass"))
-    lines = [f"{label}: {f'{count:,} clusters' if count > 1 else 'one cluster'}, mass {mass:,}"]
+    ends = ""
+    if "masses" in summary:
+        count, mean, error, least, greatest = (column[0] for column in summary["masses"].values())
+        ends = f" that ended at masses from {least:,} to {greatest:,}, on average {mean:,.1f} +- {error:.2g}; at"
+    lines = [f"{label}: {f'{count:,} clusters' if count > 1 else 'one cluster'}{ends or ','} mass {mass:,}"]
     lines += [
         f"  {name.replace('_', ' ').replace('phi', ' phi'):<26}{text}" for name, text in _findings(summary) if text
     ]
@@ -36,8 +44,9 @@ def _findings(summary: Summary) -> Iterator[tuple[str, str]]:
         value, error = summary[table][name][-1], summary[table][f"{name}_error"][-1]
         return name, f"{value:.5g}{f' +- {error:.2g}' if error >= 0 else ''}{remark}" if np.isfinite(value) else ""
 
-    for name in ("radius_of_gyration", anisotropy_column(summary["by_mass"]), "principal_ratio"):
-        yield last("by_mass", name)
+    for name in ("radius_of_gyration", anisotropy_column(summary["by_mass"]), "principal_ratio", *DEPOSIT_COLUMNS):
+        if name in summary["by_mass"]:
+            yield last("by_mass", name)
     if len(ranges := summary.get("exponents", {}).get("mass_from", np.empty(0))):
         yield last("exponents", "dimension", f" (from mass {ranges[-1]:,} on)")
     for table, name in (("dimensions", "dimension by {}"), ("generalised_dimensions", "harmonic measure's D({})")):

@@ -24,6 +24,7 @@ from jaxdla.files.writing import whole_file, writing
 
 _PART = {"crop", "slice", "cutaway", "view", "diameter"}
 _COLOURED = _PART | {"colormap", "color_by", "background"}
+_DRAWN = _COLOURED | {"bare"}
 _PIXELS = {"size", "pixels_per_site"}
 _MOTION = {"frames", "turn"}
 
@@ -44,10 +45,10 @@ def _write_table(file: IO[bytes], job: Job) -> None:
     text.detach()
 
 
-FORMATS = dict.fromkeys(RASTERS, Format(_write_raster, _COLOURED | _PIXELS | _MOTION)) | {
-    ".svg": Format(write_svg, _COLOURED | {"style", "size_mm"}),
-    ".pdf": Format(write_pdf, _COLOURED | _PIXELS | {"style", "size_mm"}),
-    ".html": Format(write_viewer, _COLOURED),
+FORMATS = dict.fromkeys(RASTERS, Format(_write_raster, _DRAWN | _PIXELS | _MOTION)) | {
+    ".svg": Format(write_svg, _DRAWN | {"style", "size_mm"}),
+    ".pdf": Format(write_pdf, _DRAWN | _PIXELS | {"style", "size_mm"}),
+    ".html": Format(write_viewer, _DRAWN),
     ".csv": Format(_write_table, set()),
     ".xyz": Format(write_xyz, _COLOURED),
     ".ply": Format(write_ply, _COLOURED),

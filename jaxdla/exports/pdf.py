@@ -25,11 +25,13 @@ def write_pdf(file: IO[bytes], job: Job) -> None:
     look = job.look
     if look.style or not (look.size or look.pixels_per_site):
         scene = make_scene(job.specimen, look)
-        if look.style or (scene.dimension == 2 and scene.count <= MAX_PARTICLES):
-            check_size(job, scene.count, BYTES_PER_PARTICLE, MAX_PARTICLES, "leave out --style to get pixels")
+        if look.style or (scene.dimension == 2 and scene.count_with_scenery <= MAX_PARTICLES):
+            check_size(
+                job, scene.count_with_scenery, BYTES_PER_PARTICLE, MAX_PARTICLES, "leave out --style to get pixels"
+            )
             return _write_sketch(file, make_sketch(scene, look))
         if scene.dimension == 2:
-            cause = f"{scene.count:,} particles are too many for vectors, which end at {MAX_PARTICLES:,}"
+            cause = f"{scene.count_with_scenery:,} particles are too many for vectors, which end at {MAX_PARTICLES:,}"
         else:
             cause = "shading in three dimensions has no vectors, though --style=tree has"
         warnings.warn(f"{cause}; the PDF is a lossless raster of {RASTER_SIZE} pixels, or --size.", stacklevel=1)

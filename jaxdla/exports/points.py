@@ -18,7 +18,10 @@ def write_xyz(file: IO[bytes], job: Job) -> None:
     """The species is X, which stands for no element."""
     scene, links = _chosen(job, XYZ_BYTES)
     properties = "species:S:1:pos:R:3:radius:R:1" + "".join(f":{name}:I:1" for name in links) + ":color:R:3"
-    file.write(f'{scene.count}\nProperties={properties} pbc="F F F"\n'.encode())
+    cell = 'pbc="F F F"'
+    if width := job.specimen.width:
+        cell = f'Lattice="{width} 0 0 0 {scene.bounds[1, 1] * scene.diameter + 1:.15g} 0 0 0 1" pbc="T F F"'
+    file.write(f"{scene.count}\nProperties={properties} {cell}\n".encode())
     line = f"X %.15g %.15g %.15g {scene.diameter / 2!r}" + " %d" * len(links) + " %.3g %.3g %.3g\n"
     for positions, numbers, colours in _rows(job, scene, links):
         values = np.column_stack([positions, *numbers, colours / 255])

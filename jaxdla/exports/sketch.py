@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int64
 
-from jaxdla.drawing.colours import FIRST_SHADE, LAST_SHADE, TRANSPARENT, make_palette, shade_ranks
+from jaxdla.drawing.colours import FIRST_SHADE, LAST_SHADE, PLAIN_SHADES, TRANSPARENT, make_palette, shade_ranks
 from jaxdla.drawing.flat import window_of
 from jaxdla.drawing.look import DEFAULT_MILLIMETRES, Look
-from jaxdla.drawing.scene import Block, Scene, turned
+from jaxdla.drawing.scene import Block, Scene, joined_blocks, turned
 from jaxdla.drawing.solid.camera import still_camera
 from jaxdla.errors import InputError
 from jaxdla.exports.links import Links, touching_links
@@ -50,7 +50,9 @@ def make_sketch(scene: Scene, look: Look) -> Sketch:
     if scene.dimension == 3 and not is_tree:
         raise InputError("outlines are flat; choose a plane with --slice, or use --style=tree.")
     palette = make_palette(look.colormap, look.background, plain=is_tree and look.color_by is None)
-    block = scene.whole()
+    own, scenery = scene.whole(), list(scene.scenery_blocks())
+    shades = np.zeros_like(own.shades) if palette.is_flat else _banded(own.shades)
+    block = joined_blocks([own._replace(shades=shades), *scenery])
     if scene.dimension == 3:
         camera = still_camera(scene, look)
         window, positions = camera.window, turned(camera.frame[:2], block.points).T
@@ -58,13 +60,14 @@ def make_sketch(scene: Scene, look: Look) -> Sketch:
         window, positions = window_of(scene), block.points.T
     sides, positions = window[1] - window[0], positions - window[0]
     millimetres = (look.size_mm or DEFAULT_MILLIMETRES) / sides.max()
-    shades = np.zeros_like(block.shades) if palette.is_flat else _banded(block.shades)
     if is_tree:
         kind, width = "strokes", max(STROKE_WIDTH, THINNEST_MILLIMETRES / millimetres)
-        lines = _strokes_by_shade(positions, shades, _tree_links(scene, block))
+        lines = _strokes_by_shade(
+            positions, block.shades, np.vstack([_tree_links(scene, own), *_scenery_links(scene, block)])
+        )
     else:
         kind, width = ("discs", 1.0) if scene.grain.is_round else ("polygons", SEAM_WIDTH * (not palette.is_flat))
-        lines = _shapes_by_shade(scene, positions, shades)
+        lines = _shapes_by_shade(scene, positions, block.shades)
     units = SQUARE_UNITS if scene.grain.is_box and scene.dimension == 2 else FINE_UNITS
     layers = [
         Layer(tuple(palette.colours[shade, :3].tolist()), np.rint(points * units).astype(np.int64), firsts)
@@ -96,7 +99,15 @@ def _tree_links(scene: Scene, block: Block) -> Links:
     places = np.searchsorted(block.indices, parents)
     children, orphans = np.flatnonzero(block.indices.take(places, mode="clip") == parents), np.flatnonzero(parents < 0)
     links = np.column_stack([children, places[children]])
+    if width := scene.specimen.width:  # A link through the periodic side would cross the whole drawing.
+        links = links[np.ptp(block.points[0, links], axis=1) * scene.diameter <= width / 2]
     return np.vstack([links, orphans[touching_links(block.points.T[orphans])]]) if orphans.size else links
+
+
+def _scenery_links(scene: Scene, block: Block) -> Iterator[Links]:
+    for kind, _ in scene.scenery:
+        if (some := np.flatnonzero(block.shades == PLAIN_SHADES[kind])).size:
+            yield some[touching_links(block.points.T[some])]
 
 
 def _strokes_by_shade(positions: np.ndarray, shades: np.ndarray, links: Links) -> Iterator[tuple[int, Lines]]:

@@ -14,7 +14,7 @@ BYTES_PER_SQUARE, BYTES_PER_PARTICLE = 9, 35
 def write_svg(file: IO[bytes], job: Job) -> None:
     scene = make_scene(job.specimen, job.look)
     bytes_each = BYTES_PER_SQUARE if scene.grain.is_box and scene.dimension == 2 else BYTES_PER_PARTICLE
-    check_size(job, scene.count, bytes_each, MAX_PARTICLES, "write a .png or a .pdf")
+    check_size(job, scene.count_with_scenery, bytes_each, MAX_PARTICLES, "write a .png or a .pdf")
     sketch = make_sketch(scene, job.look)
     width, height = (f"{side:.12g}" for side in sketch.sides)
     wide, high = (f"{side * sketch.millimetres:.8g}mm" for side in sketch.sides)

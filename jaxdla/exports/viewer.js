@@ -17,6 +17,7 @@ const cluster = JSON.parse(element("cluster").textContent);
 const { dimension } = cluster, solid = dimension === 3;
 const points = new Float32Array(decode(cluster.points).buffer), shades = decode(cluster.shades);
 const colours = Float32Array.from(cluster.colours.flat()), ranks = Uint8Array.from(cluster.ranks);
+const particles = shades.length - cluster.scenery;
 const diameter = cluster.stride ** (1 / cluster.fractalDimension);
 const radius = farthest() + diameter;
 const canvas = element("picture"), context = canvas.getContext("2d", { alpha: false }), slider = element("growth");
@@ -39,7 +40,9 @@ function farthest() {
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const fittingScale = () => Math.min(innerWidth, innerHeight) / (2.2 * radius);
-const shownCount = () => Math.max(1, Math.round(shades.length * (slider.value / slider.max) ** 2));
+// The walls and the source come first, and always show.
+const shownCount = () =>
+  cluster.scenery + Math.max(1, Math.round(particles * (slider.value / slider.max) ** cluster.tempo));
 
 // The directions right, up and towards the eye.
 function frame() {
@@ -148,7 +151,7 @@ function* drawing(moving) {
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   context.putImageData(buffer.image, 0, 0);
   canvas.setAttribute("aria-busy", moving);
-  const mass = count === shades.length ? cluster.mass : count * cluster.stride;
+  const mass = count === shades.length ? cluster.mass : (count - cluster.scenery) * cluster.stride;
   element("mass").textContent = `${mass.toLocaleString("en")} particle${mass > 1 ? "s" : ""}`;
 }
 

@@ -3,6 +3,7 @@
 import base64
 import html
 import importlib.resources
+import itertools
 import json
 import string
 import warnings
@@ -20,9 +21,9 @@ PAGE_WHITE = (255, 255, 255)  # behind a transparent background
 
 def write_viewer(file: IO[bytes], job: Job) -> None:
     scene = make_scene(job.specimen, job.look)
-    middle, stride = scene.bounds.mean(axis=0), -(-scene.count // MAX_PARTICLES)
+    middle, stride = scene.frame.mean(axis=0), -(-scene.count_with_scenery // MAX_PARTICLES)
     points, shades, passed = [], [], 0
-    for block in scene.blocks():
+    for block in itertools.chain(scene.scenery_blocks(), scene.blocks()):
         kept = slice(-passed % stride, None, stride)
         points.append((block.points[:, kept].T - middle).astype("<f4").tobytes())
         shades.append(block.shades[kept].tobytes())
@@ -39,6 +40,8 @@ def write_viewer(file: IO[bytes], job: Job) -> None:
     cluster = {
         "dimension": scene.dimension,
         "mass": scene.count,
+        "scenery": -(-(scene.count_with_scenery - scene.count) // stride),
+        "tempo": 1 if job.specimen.width else 2,
         "ordered": job.specimen.ordered,
         "stride": stride,
         "fractalDimension": FRACTAL_DIMENSIONS[scene.dimension],

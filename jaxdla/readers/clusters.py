@@ -12,8 +12,8 @@ from jaxdla.errors import InputError
 from jaxdla.files import text_files
 from jaxdla.files.paths import as_path, is_local
 from jaxdla.machine import require_memory
-from jaxdla.model.geometry import SQUARE, Geometry, find_geometry
-from jaxdla.model.starts import Sites, check_start
+from jaxdla.model.geometry import CONTINUUM_2D, CONTINUUM_3D, FRACTION_BITS, SQUARE, Geometry, find_geometry
+from jaxdla.model.starts import check_start, check_start_size
 from jaxdla.readers import lineage
 from jaxdla.readers.arrays import object_table
 from jaxdla.readers.columns import Roles, find_roles
@@ -26,6 +26,7 @@ from jaxdla.readers.table import Table, leave_out_columns
 
 _RUN_SITES, _RUN_RECORD = "sites.npy", "run.json"
 _BYTES_PER_COORDINATE = 24  # The positions, and the copies that checking them makes.
+_CONTACT_UNITS = 2**10  # Particles of an off-lattice run touch to well within so many of its units.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def read_cluster(file: Any, *, columns: Columns = None, foreground: str | None =
     table, roles = find_roles(table, reading)
     require_memory(table.values[:, :3].size * _BYTES_PER_COORDINATE, f"reading {reading.name}")
     coordinates, rows = take_coordinates(table, roles, reading)
-    positions = run_geometry.positions(coordinates) if run_geometry else np.array(coordinates, np.float64, order="C")
+    positions = _positions(coordinates, run_geometry)
     parents, ordered = None, run_geometry is not None
     if not table.grid:
         extras = {role: table.values[rows, column] for role, column in roles.items() if role not in AXES}
@@ -62,24 +63,27 @@ def read_cluster(file: Any, *, columns: Columns = None, foreground: str | None =
     return FileCluster(positions, parents, ordered, reading.description(positions.shape, origin))
 
 
-def read_start(path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None) -> Sites:
+def read_start(
+    path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None
+) -> np.ndarray:
     """The sites in a file or in an earlier run's folder, checked and without repeats.
 
     The contents tell the kind of file, not its name. Tables and arrays keep their order; a picture's dark, opaque
     pixels are listed by y and then x, from (0, 0) at the bottom left. `columns` and `foreground` are as for
-    `read_cluster`. On the triangular lattice, files and pictures give i and j.
+    `read_cluster`. On the triangular lattice, files and pictures give i and j. Off the lattice the result is float64
+    centres in the file's own unit, which `grow` checks once it knows their `diameter`.
     """
     return read_sites(path, space=space, columns=columns, foreground=foreground)[0]
 
 
 def read_sites(
-    path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None
-) -> tuple[Sites, str]:
-    """What `read_start` gives, and one line on what was read."""
+    path: Any, *, space: str = "square", columns: Columns = None, foreground: str | None = None, role: str = "start"
+) -> tuple[np.ndarray, str]:
+    """What `read_start` gives, and one line on what was read. The `role` may also be "source" or "walls"."""
     geometry = find_geometry(space)
-    reading = Reading(_name_of(path), geometry, columns, foreground)
+    reading = Reading(_name_of(path), geometry, columns, foreground, role)
     table, run_geometry = _open(path, reading)
-    if run_geometry not in (None, geometry):
+    if run_geometry not in (None, geometry) and geometry.is_lattice:
         raise reading.refusal(
             f"it is a run in the space {run_geometry.name}, and cannot start one in the space {geometry.name}; "
             f"use --space={run_geometry.name}."
@@ -87,11 +91,19 @@ def read_sites(
     table, roles = find_roles(table, reading)
     roles = {role: column for role, column in roles.items() if role in (*AXES, "occupied")}
     coordinates, _ = take_coordinates(table, roles, reading)
-    sites = check_start(coordinates, reading.name, geometry)
+    if geometry.is_lattice:
+        sites = check_start(coordinates, reading.name, geometry)
+    else:
+        check_start_size(len(coordinates), reading.name)
+        sites = _positions(coordinates, run_geometry)
     if len(sites) < len(coordinates):
         reading.leave_out(counted(len(coordinates) - len(sites), "repeated site"))
     leave_out_columns(table, list(roles.values()), reading)
     return sites, reading.description(sites.shape, describe_columns(table, roles))
+
+
+def _positions(coordinates: np.ndarray, run_geometry: Geometry | None) -> Positions:
+    return run_geometry.positions(coordinates) if run_geometry else np.array(coordinates, np.float64, order="C")
 
 
 def _is_path(file: Any) -> bool:
@@ -109,7 +121,7 @@ def _name_of(file: Any) -> str:
 def _open(file: Any, reading: Reading) -> tuple[Table, Geometry | None]:
     """The table, and the space if it is a run's sites."""
     if not _is_path(file):
-        return object_table(file, reading), None
+        return _loose(object_table(file, reading))
     path = Path(reading.name)
     with text_files.reading(path):
         folder = path if path.is_dir() else path.parent
@@ -120,10 +132,22 @@ def _open(file: Any, reading: Reading) -> tuple[Table, Geometry | None]:
                 raise InputError(f"{folder} is a folder with no {_RUN_SITES}; name a file, or a finished run's folder.")
         table = file_table(path, reading)
     if geometry is None:
-        return table, None
+        return _loose(table)
     if table.values.dtype.kind != "i" or table.values.shape[1] != geometry.dimension:
         raise InputError(f"{path} does not hold sites of the space {geometry.name}, as its {_RUN_RECORD} says it does.")
     return dataclasses.replace(table, grid=f"a run in the space {geometry.name}"), geometry
+
+
+def _loose(table: Table) -> tuple[Table, Geometry | None]:
+    """Away from its folder, an off-lattice run's array is known by its last particle's touching another."""
+    values = table.values
+    geometry = {2: CONTINUUM_2D, 3: CONTINUUM_3D}.get(values.shape[1])
+    if geometry is None or values.dtype != geometry.site_dtype or table.names or np.ptp(values) < 2**FRACTION_BITS / 2:
+        return table, None
+    squares = sum((each[:-1] - float(each[-1])) ** 2 for each in values.T)
+    if abs(np.sqrt(np.min(squares, initial=np.inf)) - 2**FRACTION_BITS) > _CONTACT_UNITS:
+        return table, None
+    return dataclasses.replace(table, grid=f"the sites of a run in the space {geometry.name}"), geometry
 
 
 def _run_geometry(folder: Path) -> Geometry | None:

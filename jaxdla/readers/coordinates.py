@@ -25,8 +25,10 @@ def take_coordinates(table: Table, roles: Roles, reading: Reading) -> tuple[np.n
         _refuse_first(np.abs(coordinates) > np.float64(_LARGEST), "is too large; scale it.", table, axes, reading)
     if reading.geometry:
         _check_dimension(table, columns, reading)
-    if reading.geometry and table.find_cell:  # `check_start` would refuse the same, but cannot name the line.
+    # `check_start` would refuse the same, but cannot name the line.
+    if reading.geometry and reading.geometry.is_lattice and table.find_cell:
         advice = "sites lie on the lattice, so round or scale them first"
+        advice += f", or choose the space continuum{len(columns)}d"
         if not set(reading.geometry.axes) <= set(AXES):
             advice = f"in this space a file gives {listed(reading.geometry.axes)}, not Cartesian positions"
         _refuse_first(~is_whole(coordinates), f"is not a whole number; {advice}.", table, axes, reading)
@@ -64,10 +66,11 @@ def _check_dimension(table: Table, columns: list[int], reading: Reading) -> None
     if reading.geometry is None or len(columns) == reading.dimension:
         return
     space = f"a start in the space {reading.geometry.name} needs {reading.dimension}"
+    flat, solid = ("square", "cubic") if reading.geometry.is_lattice else ("continuum2d", "continuum3d")
     if len(columns) == 2:
-        remedy = "give z too, or choose a space of two dimensions, such as square"
+        remedy = f"give z too, or choose a space of two dimensions, such as {flat}"
     else:
-        remedy = "choose a space of three dimensions, such as cubic"
+        remedy = f"choose a space of three dimensions, such as {solid}"
         remedy += "" if table.grid else f", or flatten them with --columns={columns[0] + 1},{columns[1] + 1}"
     raise reading.refusal(f"its sites have {len(columns)} coordinates, and {space}; {remedy}.")
 

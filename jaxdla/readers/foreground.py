@@ -50,7 +50,7 @@ def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
     if not is_site.any():
         raise reading.no_sites(blank)
     if 2 * np.count_nonzero(is_site) > is_site.size:
-        if reading.foreground is None:
+        if reading.foreground is None and not reading.may_be_mostly_full:
             reading.doubt(_MOSTLY_FIGURE if by_border else _MOSTLY_DARK)
     elif missed := int(np.count_nonzero((contrast > 0 if by_border else figure) & ~is_site)):
         kind = "too near the border's colour" if by_border else f"neither {choice} nor of the border's colour"

@@ -41,7 +41,8 @@ def matrix_table(values: np.ndarray, reading: Reading) -> Table:
         return grid_table(~is_full, f"the cells that are {empty:g} in a {kind}", reading)
     if not is_full.any():
         raise reading.no_sites(f"every cell of the {kind} is {empty:g}")
-    if surrounded and reading.foreground is None and 2 * np.count_nonzero(is_full) > is_full.size:
+    may_be_inverted = surrounded and reading.foreground is None and not reading.may_be_mostly_full
+    if may_be_inverted and 2 * np.count_nonzero(is_full) > is_full.size:
         reading.doubt(
             f"the {kind} is mostly full; if the cells that are {empty:g} are the sites, use --foreground=dark."
         )

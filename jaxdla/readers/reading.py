@@ -18,8 +18,11 @@ _QUOTED_CHARACTERS = 40
 class Reading:
     """The caller's options, and a voice for every step. `geometry` is a start's space, and None for a cluster."""
 
-    def __init__(self, name: str, geometry: Geometry | None, columns: Columns, foreground: str | None) -> None:
+    def __init__(
+        self, name: str, geometry: Geometry | None, columns: Columns, foreground: str | None, role: str = "start"
+    ) -> None:
         self.name = name
+        self.may_be_mostly_full = role == "walls"  # They are often all that surrounds a hollow.
         self.geometry = geometry
         self.columns = _items(columns)  # Each step removes those that it has obeyed.
         self.foreground = None if foreground is None else str(foreground).strip().lower()

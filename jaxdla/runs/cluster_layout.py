@@ -53,7 +53,7 @@ class ClusterLayout(Layout):
 
     def resume(self, left: Any, weights: list[int]) -> ClusterGrowth:
         point, model = self._point, self.order.model
-        self._live = LivePicture(self._show, space=model.geometry, start_mass=len(model.start))
+        self._live = LivePicture(self._show, model)
         self._watched(model.start)
         sites = (self._watched(rows["sites"]) for rows in self._checkpoints.rows(point, self.hosts.pause))
         with self.costs.timing("resuming" if point.counts.arrivals else "setup"):

@@ -10,7 +10,7 @@ import numpy as np
 from etils import epath
 from PIL import Image
 
-from jaxdla.analysis import marks
+from jaxdla.analysis.neighbours import search_tree
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.drawing.look import Look
 from jaxdla.drawing.picture import Film
@@ -19,12 +19,12 @@ from jaxdla.exports.formats import export
 from jaxdla.exports.job import Job
 from jaxdla.files.paths import absolute, as_path, is_local
 from jaxdla.model.settings import check_count
+from jaxdla.runs.measuring import probe_specimen
 from jaxdla.runs.specimens import open_specimen
 from jaxdla.storage.load import GROWTH
 from jaxdla.storage.record import RECORD
 
 PROBES_PER_PARTICLE, FEWEST_PROBES, MOST_PROBES = 20, 100_000, 4_000_000
-PROBE_SEED = 0  # Fixed, so that one cluster has one picture.
 
 
 def draw(
@@ -45,6 +45,7 @@ def draw(
     turn: bool = False,
     style: str | None = None,
     size_mm: float | None = None,
+    bare: bool = False,
     particles: int | None = None,
     cluster: int | None = None,
     space: str | None = None,
@@ -71,6 +72,7 @@ def draw(
         turn: animates a turn about the z axis, and not the growth.
         style: of vectors, "outline" or "tree".
         size_mm: the longer side of vectors, a PDF or an STL; 180.
+        bare: leaves out the walls and the source.
         particles: draws the cluster as it was at this mass.
         cluster: which member of an ensemble.
         space, columns, foreground: how to read a file, as for `read_start`.
@@ -110,19 +112,19 @@ def save_drawing(specimen: Specimen, look: Look, path: epath.Path, source: Any) 
 def _with_measure(look: Look, specimen: Specimen) -> Look:
     if not (isinstance(look.color_by, str) and look.color_by == "harmonic"):
         return look
-    if specimen.geometry is None:
-        raise InputError("the harmonic measure is found only on a lattice; choose another --color_by.")
-    return dataclasses.replace(look, color_by=functools.partial(_log_hits, specimen, specimen.geometry.name))
+    return dataclasses.replace(look, color_by=functools.partial(_log_hits, specimen))
 
 
-def _log_hits(specimen: Specimen, space: str) -> np.ndarray:
+def _log_hits(specimen: Specimen) -> np.ndarray:
     """For each particle, the logarithm of one more than the number of test walkers that would have become its child."""
-    import jax  # slow to import, and nothing else here needs it
-
-    from jaxdla.growing.probing import probe
-
-    count = min(max(PROBES_PER_PARTICLE * specimen.mass, FEWEST_PROBES), MOST_PROBES)
-    found = probe(jax.random.key(PROBE_SEED), specimen.sites, count, rule=specimen.rule, space=space)
-    with_children = np.concatenate([specimen.sites, found.sites])
-    parents = marks.parents(with_children, specimen.rule, specimen.mass, space=space)[specimen.mass :]
-    return np.log1p(np.bincount(parents, found.hits, specimen.mass))
+    sites, hits = probe_specimen(
+        None, min(max(PROBES_PER_PARTICLE * specimen.mass, FEWEST_PROBES), MOST_PROBES), 0, specimen
+    )
+    if specimen.on_lattice:
+        with_children = dataclasses.replace(
+            specimen, sites=np.concatenate([specimen.sites, sites]), start_mass=specimen.mass
+        )
+        touched = with_children.parents_by_rule()[specimen.mass :]
+    else:
+        touched = search_tree(specimen.cartesian(specimen.sites)).query(specimen.cartesian(sites))[1]
+    return np.log1p(np.bincount(touched, hits, specimen.mass))

@@ -1,16 +1,20 @@
 """`analyze`: every measurement of a run, a result in memory, or anybody's file."""
 
 import functools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
 from jaxdla.analysis.columns import Summary
+from jaxdla.analysis.groups import Group
+from jaxdla.analysis.neighbours import search_tree, without_overlaps
 from jaxdla.analysis.scaling.harmonic import Hits
 from jaxdla.analysis.specimen import Specimen
-from jaxdla.analysis.summary import Group, summarise
+from jaxdla.analysis.summary import summarise
 from jaxdla.errors import InputError
-from jaxdla.model.geometry import find_geometry
 from jaxdla.model.settings import check_count
 from jaxdla.runs.specimens import open_source
 
@@ -44,7 +48,7 @@ def analyze(
         bins: of the angular distribution.
         orders: the highest angular harmonic.
         columns, foreground: as for `read_cluster`.
-        space: the lattice that a file's whole numbers are sites of; by default the square or the cubic one.
+        space: of a file's whole numbers; by default the square or the cubic lattice.
     """
     source = open_source(cluster, columns=columns, foreground=foreground, space=space)
     return measure([source], probes=probes, key=key, sample=sample, bins=bins, orders=orders)
@@ -56,25 +60,49 @@ def measure(sources: Sequence[Any], *, probes: int, key: Any, sample: int | None
     bins, orders = check_count("bins", bins, 1, MAX_BINS), check_count("orders", orders, 1, MAX_ORDERS)
     if probes := check_count("probes", probes):
         check_probing(sources)
-    return summarise(Group(sources), sample, bins, orders, functools.partial(_probe, key, probes) if probes else None)
+    probe = functools.partial(probe_specimen, key, probes) if probes else None
+    return summarise(Group(sources), sample, bins, orders, probe)
 
 
 def check_probing(sources: Sequence[Any]) -> None:
     for source in sources:
-        if isinstance(source, Specimen) and source.geometry is None:
-            raise InputError(
-                "probes walk only on a lattice, and these coordinates are not whole numbers; leave out the probes, or "
-                "give a lattice's own coordinates, such as --columns=i,j --space=triangular."
-            )
         if source.sites is None:
             raise InputError("probes need the clusters' sites, and this ensemble was grown without them.")
 
 
-def _probe(key: Any, probes: int, number: int, cluster: Specimen) -> Hits:
+def probe_specimen(key: Any, probes: int, number: int, cluster: Specimen) -> Hits:
+    """Probes a group's cluster `number`, in its own scene. The default key is that of seed 0."""
     # Only probes need JAX, which takes longer to import than a small cluster does to measure.
     from jaxdla.engine.stream import key_words, member_keys, seed_key
     from jaxdla.growing.probing import probe
 
     (tagged,) = member_keys(seed_key(0) if key is None else key_words(key), [PROBE_TAG])
     (own,) = member_keys(tagged, [number])
-    return probe(own, cluster.sites, probes, rule=cluster.rule, space=find_geometry(cluster.geometry).name)
+    if cluster.geometry and cluster.on_lattice:
+        return probe(
+            own, _before_the_end(cluster), probes, rule=cluster.rule, space=cluster.geometry.name, **_scene(cluster)
+        )
+    sites, diameter = (cluster.sites, 1.0) if cluster.geometry else without_overlaps(cluster.sites, cluster.diameter)
+    centres = cluster.cartesian(sites)
+    if not cluster.geometry:  # In diameters, a file's origin may be beyond the limit on coordinates.
+        centres = (centres - centres[0]) / diameter
+    touched, hits = probe(own, centres, probes, space=f"continuum{cluster.dimension}d")
+    return sites[search_tree(centres).query(touched)[1]], hits
+
+
+def _scene(cluster: Specimen) -> dict[str, Any]:
+    """The walkers' settings, as `probe` takes them."""
+    if not (model := cluster.model) or not model.has_scene:
+        return {}
+    return {name: getattr(model, name) for name in ("width", "source", "walls", "drift")}
+
+
+def _before_the_end(cluster: Specimen) -> np.ndarray:
+    """Its sites, but for one that froze on the source: no walker can start there."""
+    source = cluster.model.source if cluster.model else None
+    if source is None or not (source == cluster.sites[-1]).all(axis=1).any():
+        return cluster.sites
+    warnings.warn(
+        "it has reached its source, so it is probed without its last site, where many probes end.", stacklevel=2
+    )
+    return cluster.sites[:-1]

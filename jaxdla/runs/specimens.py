@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from jaxdla.analysis.specimen import Specimen, as_specimen
+from jaxdla.analysis.specimen import Specimen, as_specimen, is_grown
 from jaxdla.errors import InputError
 from jaxdla.files.access import list_folder
 from jaxdla.files.paths import as_path
@@ -20,7 +20,7 @@ def open_source(source: Any, *, columns: Any = None, foreground: str | None = No
     """
     if isinstance(source, str | os.PathLike) and _names_a_run(source):
         source = load(source)
-    if hasattr(source, "model"):
+    if is_grown(source):
         if space is not None and find_geometry(space) is not source.model.geometry:
             raise InputError(f"this cluster grew in the space {source.model.space}; leave out the space.")
         return source

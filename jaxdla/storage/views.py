@@ -29,19 +29,21 @@ class Views:
 
     @functools.cached_property
     def parents(self) -> Int32[np.ndarray, "*clusters mass"]:
-        """For each site, the index of the earliest one that made it sticky; -1 for the start."""
-        from jaxdla.analysis.marks import parents
+        """For each site, the index of the earliest one that made it sticky, or the one it touched; -1 for the start."""
+        from jaxdla.analysis.specimen import members
 
-        sites, model = self._all_sites("parents"), self.model
+        sites = self._all_sites("parents")
         require_memory(4 * sites[..., 0].size, f"Keeping the parents of {sites[..., 0].size:,} sites")
         found = np.empty(sites.shape[:-1], np.int32)
-        for index in np.ndindex(sites.shape[:-2]):
-            parents(sites[index], model.rule, len(model.start), found[index], space=model.geometry)
+        for row, member in zip(np.atleast_2d(found), members(self), strict=True):
+            row[member.mass :] = member.parents_by_rule(row[: member.mass])[-1]  # padded, as the sites are
         return found
 
     def _repr_png_(self) -> bytes | None:
         """A notebook shows this: the cluster, or an ensemble's first."""
-        return png_of(self.sites[0] if self.sites.ndim == 3 else self.sites, self.model, size=NOTEBOOK_PIXELS)
+        from jaxdla.analysis.specimen import as_specimen
+
+        return png_of(as_specimen(self).sites, self.model, NOTEBOOK_PIXELS)
 
     def _all_sites(self, wanted: str) -> np.ndarray:
         if self.sites is None:
@@ -49,10 +51,10 @@ class Views:
         return self.sites
 
 
-def png_of(sites: np.ndarray, model: Model, **options: Any) -> bytes:
-    from jaxdla.drawing.picture import render
+def png_of(sites: np.ndarray, model: Model, size: int | None = None) -> bytes:
+    from jaxdla.drawing.picture import render_grown
 
-    return as_png(render(sites, space=model.geometry, start_mass=len(model.start), **options))
+    return as_png(render_grown(sites, model, size))
 
 
 def as_png(picture: Any) -> bytes:

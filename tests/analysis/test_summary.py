@@ -3,10 +3,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from jaxdla.analysis import summary
+from jaxdla.analysis import groups
+from jaxdla.analysis.groups import Group
 from jaxdla.analysis.growth import mass_grid
 from jaxdla.analysis.specimen import Specimen
-from jaxdla.analysis.summary import Group, summarise
+from jaxdla.analysis.summary import summarise
 from jaxdla.model.geometry import SQUARE
 from jaxdla.model.settings import make_model
 from tests.analysis.samples import eden_cluster
@@ -19,7 +20,7 @@ def test_summaries_leave_out_the_start_and_do_not_depend_on_batches(monkeypatch)
     model = make_model(rule=3, start=START)
     clusters = np.stack([eden_cluster(300, 3, seed, START) for seed in range(5)])
     whole = summarise(Group([SimpleNamespace(sites=clusters, model=model)]))
-    monkeypatch.setattr(summary, "BATCH_CLUSTERS", 3)
+    monkeypatch.setattr(groups, "BATCH_CLUSTERS", 3)
     parts = summarise(Group([SimpleNamespace(sites=part, model=model) for part in (clusters[0], clusters[1:])]))
     for name in ("by_mass", "exponents", "marked", "tree"):
         np.testing.assert_allclose(list(parts[name].values()), list(whole[name].values()))

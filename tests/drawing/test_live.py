@@ -3,6 +3,7 @@ import pytest
 
 from jaxdla.drawing import live
 from jaxdla.drawing.picture import render
+from jaxdla.model.settings import make_model
 from tests.analysis.samples import eden_cluster
 
 
@@ -11,7 +12,7 @@ def small_pictures(monkeypatch):
     monkeypatch.setattr(live, "SIZE", 30)
 
 
-def watch(sites, batch, seconds_growing, seconds_showing, **options):
+def watch(sites, batch, seconds_growing, seconds_showing, start_mass=1, space="square"):
     """The pictures, and after each the share of a pretended time that they have taken."""
     pictures, shares, now = [], [], [0.0]
 
@@ -20,7 +21,7 @@ def watch(sites, batch, seconds_growing, seconds_showing, **options):
         pictures.append(picture)
         shares.append(len(pictures) * seconds_showing / now[0])
 
-    watcher = live.LivePicture(show, clock=lambda: now[0], **options)
+    watcher = live.LivePicture(show, make_model(start=sites[:start_mass], space=space), clock=lambda: now[0])
     for first in range(0, len(sites), batch):
         now[0] += seconds_growing
         watcher.add(sites[first : first + batch])
@@ -47,7 +48,7 @@ def test_pictures_take_nearly_their_share_of_the_time_and_no_more(seconds):
 def test_a_large_cluster_is_sampled_evenly_whatever_the_batches(monkeypatch):
     monkeypatch.setattr(live, "MAX_SAMPLE", 500)
     drawn = []
-    monkeypatch.setattr(live, "render", lambda sites, *_, start_mass, **__: drawn.append((sites, start_mass)))
+    monkeypatch.setattr(live, "render_grown", lambda sites, model, *_: drawn.append((sites, len(model.start))))
     sites = eden_cluster(3001)
     for batch in (37, 3001):
         watch(sites, batch, 1000, 0, start_mass=20)

@@ -3,9 +3,10 @@ import io
 import numpy as np
 import pytest
 
+from jaxdla.analysis.groups import Group
 from jaxdla.analysis.growth import ensemble_table, growth_table
 from jaxdla.analysis.specimen import Specimen
-from jaxdla.analysis.summary import Group, summarise
+from jaxdla.analysis.summary import summarise
 from jaxdla.drawing import plots
 from jaxdla.model.geometry import find_geometry
 from tests.analysis.samples import eden_cluster, scatter

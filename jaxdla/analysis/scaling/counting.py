@@ -25,9 +25,10 @@ BLUR = 2 ** (np.arange(-3.5, 4) / 16)
 
 
 def scale_ladder(grains: Grains) -> Curve:
-    """From the spacing up to half the size."""
+    """From the spacing up to half the size. Whole numbers of them make up a periodic width."""
     steps = STEPS_PER_OCTAVE * math.log2(max(grains.size / 2 / grains.spacing, 1))
-    return grains.spacing * 2 ** (np.arange(int(steps) + 1) / STEPS_PER_OCTAVE)
+    scales = grains.spacing * 2 ** (np.arange(int(steps) + 1) / STEPS_PER_OCTAVE)
+    return np.unique(grains.width / np.rint(grains.width / scales)) if grains.width else scales
 
 
 def box_counts(grains: Grains, scales: Curve) -> Curve:
@@ -43,7 +44,10 @@ def shifted_grids(
         count = next((n for n in SHIFT_COUNTS if n * len(coarse.weights) <= effort), SHIFT_COUNTS[-1])
         multiples = np.outer(range(count), SHIFT_GENERATOR ** np.arange(len(coarse.coordinates)))
         for side in sides:
-            yield coarse.weights, cell_numbers(coarse.coordinates, side, (multiples % count + 0.5) / count)
+            yield (
+                coarse.weights,
+                cell_numbers(coarse.coordinates, side, (multiples % count + 0.5) / count, grains.width),
+            )
 
 
 def ball_masses(grains: Grains, scales: Curve) -> tuple[Curve, Curve]:
@@ -67,7 +71,7 @@ def _centres(grains: Grains, among: np.ndarray) -> tuple:
     weights = grains.weights * among
     if np.count_nonzero(among) > CENTRES:
         weights = np.random.default_rng(0).multinomial(CENTRES, weights / weights.sum()) * weights.sum() / CENTRES
-    return search_tree(grains.coordinates.T[weights > 0], leaf_size=1), weights[weights > 0]
+    return search_tree(grains.coordinates.T[weights > 0], 1, grains.width), weights[weights > 0]
 
 
 def _levels(grains: Grains, scales: Curve, cells: int) -> Iterator[tuple[Grains, list[float]]]:

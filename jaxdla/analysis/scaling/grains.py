@@ -28,10 +28,11 @@ class Grains:
     coordinates: Float64[np.ndarray, "dimension grains"]  # From the low corner of the bounding box.
     weights: Float64[np.ndarray, " grains"]
     side: float  # Of a cell: a power of two, so that cells nest, and hold equal numbers of a lattice's sites.
+    width: int | None = None  # If x is periodic. It then runs from 0.
 
     @functools.cached_property
     def tree(self) -> Any:
-        return search_tree(self.coordinates.T)
+        return search_tree(self.coordinates.T, width=self.width)
 
     @functools.cached_property
     def spacing(self) -> float:
@@ -43,9 +44,9 @@ class Grains:
 
     @functools.cached_property
     def radii(self) -> Float64[np.ndarray, " grains"]:
-        """Distances from the centre of mass."""
-        middle = np.average(self.coordinates, axis=1, weights=self.weights)
-        return np.linalg.norm(self.coordinates - middle[:, None], axis=0)
+        """Distances from the centre of mass, or from its row if x is periodic."""
+        bounded = self.coordinates[1:] if self.width else self.coordinates
+        return np.linalg.norm(bounded - np.average(bounded, axis=1, weights=self.weights)[:, None], axis=0)
 
     def radius_around(self, share: float) -> float:
         """The radius that holds this share of the mass."""
@@ -53,15 +54,19 @@ class Grains:
 
     @functools.cached_property
     def size(self) -> float:
-        """About the diameter."""
-        return 2 * self.radius_around(SIZE_QUANTILE)
+        """About the diameter; or a deposit's height, up to its width."""
+        return min(2 * self.radius_around(SIZE_QUANTILE), self.width or math.inf)
 
     def coarsened(self, side: float) -> "Grains":
         """In cells of this side, a power of two, unless that is finer than the grains are."""
-        return self if side <= max(self.side, self.spacing) else _merged(self.coordinates, self.weights, side)
+        return (
+            self if side <= max(self.side, self.spacing) else _merged(self.coordinates, self.weights, side, self.width)
+        )
 
 
-def grains_of(sites: np.ndarray, geometry: Geometry | None, weights: np.ndarray | None = None) -> Grains:
+def grains_of(
+    sites: np.ndarray, geometry: Geometry | None, weights: np.ndarray | None = None, width: int | None = None
+) -> Grains:
     """The sites, in the finest cells of which they occupy `MAX_GRAINS` at most. It takes two passes over them."""
 
     def coordinate_blocks() -> Iterator[tuple[int, np.ndarray]]:
@@ -69,20 +74,26 @@ def grains_of(sites: np.ndarray, geometry: Geometry | None, weights: np.ndarray 
 
     corners = np.array([(block.min(axis=1), block.max(axis=1)) for _, block in coordinate_blocks()])
     low, extent = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1)).max()
+    if width:
+        low[0], extent = 0, max(extent, width)
     grains = Grains(np.empty((len(low), 0)), np.empty(0), 2.0 ** (math.frexp(extent)[1] - CELL_BITS))
     for first, block in coordinate_blocks():
         added = np.ones(block.shape[1]) if weights is None else weights[first : first + block.shape[1]]
         coordinates, side = np.hstack([grains.coordinates, block - low[:, None]]), grains.side
         while coordinates.shape[1] > MAX_GRAINS and count_distinct(_cells(coordinates, side)) > MAX_GRAINS:
             side *= 2
-        grains = _merged(coordinates, np.append(grains.weights, added), side)
+        grains = _merged(coordinates, np.append(grains.weights, added), side, width)
     return grains
 
 
-def cell_numbers(coordinates: np.ndarray, side: float, shifts: np.ndarray) -> Iterator[np.ndarray]:
-    """For each shift of a grid, in fractions of its side, the number of each point's cell."""
+def cell_numbers(
+    coordinates: np.ndarray, side: float, shifts: np.ndarray, width: int | None = None
+) -> Iterator[np.ndarray]:
+    """For each shift of a grid, in fractions of its side, the number of each point's cell. It must divide a `width`."""
     scaled = coordinates / side
     across = [int(most) + 2 for most in scaled.max(axis=1)]
+    if width:
+        across[0] = round(width / side) + 1
     dtype = np.int32 if math.prod(across) < 2**31 else np.int64  # sorting, which follows, is twice as fast in 32 bits
     index = np.empty(scaled.shape[1], dtype)
     for shift in shifts:
@@ -90,7 +101,7 @@ def cell_numbers(coordinates: np.ndarray, side: float, shifts: np.ndarray) -> It
         for values, part, count in zip(scaled, shift, across, strict=True):
             numbers *= count
             numbers += np.add(values, part, out=index, casting="unsafe")
-        yield numbers
+        yield numbers % ((across[0] - 1) * across[1]) if width else numbers
 
 
 def count_distinct(numbers: np.ndarray) -> int:
@@ -103,7 +114,7 @@ def _cells(coordinates: np.ndarray, side: float) -> np.ndarray:
     return next(cell_numbers(coordinates, side, np.zeros((1, len(coordinates)))))
 
 
-def _merged(coordinates: np.ndarray, weights: np.ndarray, side: float) -> Grains:
+def _merged(coordinates: np.ndarray, weights: np.ndarray, side: float, width: int | None) -> Grains:
     _, cell = np.unique(_cells(coordinates, side), return_inverse=True)
     total = np.bincount(cell, weights)
-    return Grains(np.array([np.bincount(cell, weights * values) for values in coordinates]) / total, total, side)
+    return Grains(np.array([np.bincount(cell, weights * each) for each in coordinates]) / total, total, side, width)

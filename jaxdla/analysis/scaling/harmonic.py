@@ -15,7 +15,8 @@ from jaxdla.analysis.scaling.dimensions import fitted_range, has_scales
 from jaxdla.analysis.scaling.grains import Grains, grains_of
 from jaxdla.analysis.specimen import Specimen
 
-Hits = tuple[np.ndarray, np.ndarray]  # The sticky sites that were hit, and how often.
+# The sticky sites that were hit, or off the lattice the particles, in the cluster's coordinates; and how often.
+Hits = tuple[np.ndarray, np.ndarray]
 
 MAX_Q = 6  # The orders are 1 to this. Lower ones depend on fjords that no probe reaches.
 MAX_LONE_SHARE = 0.01  # of probes that are alone in their box: about the share of the measure that was missed
@@ -30,26 +31,32 @@ def harmonic_tables(clusters: Sequence[Specimen], probes: Sequence[Hits]) -> dic
         return {}
     pairs = list(zip(clusters, probes, strict=True))
     hits = stack_tables(dict(enumerate(_hit_table(*pair) for pair in pairs)), "cluster")
-    tables = {"hits": hits, "penetration": ensemble_table(_penetration(*pair) for pair in pairs)}
-    scalings = _measure_scalings([grains_of(sites, each.geometry, counts) for each, (sites, counts) in pairs])
+    mass = sum(each.mass for each in clusters) // len(clusters)
+    tables = {"hits": hits, "penetration": ensemble_table(_penetration(*pair, mass) for pair in pairs)}
+    scalings = _measure_scalings(
+        [grains_of(sites, each.geometry, counts, each.width) for each, (sites, counts) in pairs]
+    )
     return tables | {"generalised_dimensions": dimension_table("q", scalings)}
 
 
 def _hit_table(cluster: Specimen, probes: Hits) -> Table:
     sites, hits = probes
-    own = dict(zip(cluster.geometry.axes, sites.T, strict=True)) if cluster.geometry else {}
+    own = dict(zip(cluster.geometry.axes, sites.T, strict=True)) if cluster.geometry and cluster.on_lattice else {}
     cartesian = dict(zip("xyz", cluster.cartesian(sites).T, strict=False))
     return own | cartesian | own | {"hits": hits, "measure": hits / hits.sum()}
 
 
-def _penetration(cluster: Specimen, probes: Hits) -> Table:
-    """The mean and the standard deviation of the distance from the centre at which a probe ends."""
+def _penetration(cluster: Specimen, probes: Hits, mass: int) -> Table:
+    """The mean and the standard deviation of the distance from the centre, or the height, at which a probe ends."""
     sites, hits = probes
-    radii = np.linalg.norm(cluster.cartesian(sites - np.array(cluster.centre)), axis=1)
+    if cluster.width:
+        name, radii = "mean_height", sites[:, 1] - cluster.sites[: cluster.start_mass, 1].min()
+    else:
+        name, radii = "mean_radius", np.linalg.norm(cluster.cartesian(sites - np.array(cluster.centre)), axis=1)
     mean = np.average(radii, weights=hits)
     depth = np.sqrt(np.average((radii - mean) ** 2, weights=hits))
-    row = {"mass": cluster.mass, "hits": hits.sum(), "sites_hit": len(hits), "mean_radius": mean}
-    row |= {"penetration_depth": depth, "relative_depth": depth / mean}
+    row = {"mass": mass, "hits": hits.sum(), "sites_hit": len(hits), name: mean}
+    row |= {"penetration_depth": depth, "relative_depth": depth / mean if mean else np.nan}
     return {name: np.array([value]) for name, value in row.items()}
 
 
