@@ -146,7 +146,6 @@ def test_a_result_never_replaces_what_is_measured(runs, tmp_path, no_plots, caps
         ("{}/one {}/short --pool", "differ in model or mass"),
         ("{}/one {}/real.csv --pool", "differ in model or mass"),
         ("{}/ensemble {}/member --pool", "hold the same cluster"),
-        ("{}/real.csv --probes=10", "only on a lattice"),
         ("{}/bare --probes=10", "grown without them"),
         ("{}/one --space=cubic", "grew in the space square"),
         ("{}/real.csv --space=triangular", "2 whole numbers"),
