@@ -14,7 +14,7 @@ from jaxdla.theory.fixed import BITS, precise, round_off, to_float
 NEAR = 80
 # The recursion multiplies an error by 3 + sqrt(8) a column, which is under three bits.
 _GUARD_BITS = 3 * NEAR
-_LOG_OFFSET = float(precise.euler + precise.log(8) / 2)
+LOG_OFFSET = float(precise.euler + precise.log(8) / 2)
 # Row n holds the coefficients of cos(4 m phi) / r**(2 n + 2), by m.
 _ANISOTROPY = (
     {1: 1 / 12},
@@ -32,7 +32,7 @@ def green(x: ArrayLike, y: ArrayLike) -> np.ndarray:
     values = np.empty(x.shape)
     values[near] = _near_floats()[x[near].astype(int), y[near].astype(int)]
     x, y = x[~near], y[~near]
-    values[~near] = (np.log(x * x + y * y) / 2 + (_LOG_OFFSET - anisotropy(x, y))) / (2 * np.pi)
+    values[~near] = (np.log(x * x + y * y) / 2 + (LOG_OFFSET - anisotropy(x, y))) / (2 * np.pi)
     return values
 
 
