@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from jaxdla.model.geometry import find_geometry
+from jaxdla.analysis.specimen import grown_specimen
+from jaxdla.model.geometry import FRACTION_BITS, find_geometry
 from jaxdla.model.rules import parse_rule
+from jaxdla.model.settings import make_model
 
 
 def beside(site, offset):
@@ -27,3 +29,33 @@ def eden_cluster(mass, rule=None, seed=0, start=None, space="square"):
 
 def scatter(shape, seed=0, reach=300, dimension=2):
     return np.random.default_rng(seed).integers(-reach, reach + 1, (*shape, dimension), dtype=np.int32)
+
+
+def deposit(mass, width, seed=0, **settings):
+    """As `eden_cluster`, on a floor with periodic sides."""
+    model, generator = make_model(width=width, **settings), np.random.default_rng(seed)
+    sites = list(map(tuple, model.start.tolist()))
+    taken = set(sites) | set(map(tuple, () if model.walls is None else model.walls.tolist()))
+    while len(sites) < mass:
+        site = sites[-1 - int(min(len(sites), 4 * width) * generator.random())]
+        x, y = beside(site, model.rule[generator.integers(len(model.rule))])
+        if y > 0 and (x % width, y) not in taken:
+            sites.append((x % width, y))
+            taken.add(sites[-1])
+    return grown_specimen(np.array(sites, np.int32), model)
+
+
+def touching(mass, dimension):
+    """Centres of particles 1 wide that overlap nothing, and the parent that each touches."""
+    generator, centres, parents = np.random.default_rng(0), np.zeros((1, dimension)), [-1]
+    while len(centres) < mass:
+        way, parent = generator.normal(size=dimension), generator.integers(max(len(centres) - 30, 0), len(centres))
+        centre = centres[parent] + way / np.linalg.norm(way)
+        if np.linalg.norm(centres - centre, axis=1).min() > 1 - 1e-9:
+            centres, parents = np.vstack([centres, centre]), [*parents, parent]
+    return centres, np.array(parents)
+
+
+def off_lattice_run(centres):
+    model = make_model(start=centres[:1], space=f"continuum{centres.shape[1]}d")
+    return grown_specimen(np.rint(centres * 2**FRACTION_BITS).astype(np.int64), model)

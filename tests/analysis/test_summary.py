@@ -5,12 +5,12 @@ import pytest
 
 from jaxdla.analysis import groups
 from jaxdla.analysis.groups import Group
-from jaxdla.analysis.growth import mass_grid
+from jaxdla.analysis.growth import growth_table, mass_grid
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.analysis.summary import summarise
 from jaxdla.model.geometry import SQUARE
 from jaxdla.model.settings import make_model
-from tests.analysis.samples import eden_cluster
+from tests.analysis.samples import deposit, eden_cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 START = tuple((100 + x, 7) for x in range(11))
@@ -66,3 +66,36 @@ def test_sites_without_an_order_have_only_their_final_size_and_shape():
     assert np.isnan(tables["by_mass"]["beta"])
     assert "gyration" not in tables["dimensions"]["method"]
     assert not {"exponents", "marked", "branches"} & set(tables)
+
+
+def test_the_padding_of_members_that_ended_early_counts_nowhere():
+    masses = np.array([130, 300, 210])
+    clusters = [eden_cluster(mass, seed=seed) for seed, mass in enumerate(masses)]
+    padded = np.stack([np.pad(each, [(0, 300 - len(each)), (0, 0)], "edge") for each in clusters])
+    tables = summarise(Group([SimpleNamespace(sites=padded, masses=masses, model=make_model())]))
+    apart = summarise(Group([SimpleNamespace(sites=each, model=make_model()) for each in clusters]))
+    for name in ("by_mass", "exponents", "marked", "angles", "branches", "masses"):
+        np.testing.assert_allclose(list(tables[name].values()), list(apart[name].values()))
+    by_mass = tables["by_mass"]
+    assert by_mass["mass"][-5:].tolist() == [125, 160, 200, 250, 300]
+    assert by_mass["clusters"][-5:].tolist() == tables["marked"]["clusters"][-5:].tolist() == [3, 2, 2, 1, 1]
+    radii = [growth_table(each[:200])["radius_of_gyration"][-1] for each in clusters[1:]]
+    assert by_mass["radius_of_gyration"][-3] == pytest.approx(np.mean(radii))
+    assert by_mass["radius_of_gyration_error"][-3] == pytest.approx(np.ptp(radii) / 2)
+    assert tables["exponents"]["mass_to"][-1] == 125
+    assert [tables["masses"][name].item() for name in ("least", "mass", "greatest")] == [130, masses.mean(), 300]
+
+
+def test_a_deposit_has_heights_in_place_of_radii_and_angles():
+    tables = summarise(Group([deposit(2000, 40, seed) for seed in range(2)]))
+    assert [*tables["by_mass"]][2::2] == ["height", "mean_height", "roughness", "density"]
+    assert not {"exponents", "angles", "harmonics"} & set(tables)
+    assert tables["dimensions"]["method"].tolist() == ["box_counting", "sandbox", "correlation"]
+    profile = tables["by_height"]
+    assert 40 * profile["density"] @ np.diff(profile["height"], prepend=0) == pytest.approx(2000 - 40)
+
+
+def test_inward_growth_has_no_dimension_by_its_radius():
+    with pytest.warns(UserWarning, match="grows inwards"):
+        tables = summarise(stored_growth(5000, lambda mass: 60 - np.log(mass), 100), 0)
+    assert np.isnan(tables["exponents"]["dimension"]).all()

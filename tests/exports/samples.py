@@ -1,4 +1,3 @@
-import numpy as np
 from etils import epath
 
 from jaxdla.analysis.specimen import Specimen
@@ -7,7 +6,7 @@ from jaxdla.exports.formats import export
 from jaxdla.exports.job import Job
 from jaxdla.model.geometry import find_geometry
 from jaxdla.model.rules import parse_rule
-from tests.analysis.samples import eden_cluster
+from tests.analysis.samples import eden_cluster, touching
 
 SPACES = ["square", "triangular", "cubic", "discs", "balls"]
 
@@ -18,13 +17,7 @@ def sample(space, mass=200, rule=None, start=None):
         geometry = find_geometry(space)
         sites = eden_cluster(mass, rule, start=start, space=space)
         return Specimen(sites, geometry, len(start or [0]), rule=parse_rule(rule, geometry))
-    generator, centres = np.random.default_rng(0), np.zeros((1, 2 if space == "discs" else 3))
-    while len(centres) < mass:
-        way = generator.normal(size=centres.shape[1])
-        centre = generator.choice(centres[-30:]) + way / np.linalg.norm(way)
-        if np.linalg.norm(centres - centre, axis=1).min() > 1 - 1e-9:
-            centres = np.vstack([centres, centre])
-    return Specimen(0.3 * centres, None)
+    return Specimen(0.3 * touching(mass, 2 if space == "discs" else 3)[0], None)
 
 
 def exported(specimen, path, title="cluster", **look):

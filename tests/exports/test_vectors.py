@@ -14,6 +14,7 @@ from jaxdla.drawing.picture import render
 from jaxdla.drawing.scene import make_scene
 from jaxdla.errors import InputError
 from jaxdla.exports import pdf
+from tests.analysis.samples import deposit
 from tests.exports.samples import exported, sample
 
 
@@ -51,7 +52,7 @@ def lines_of(request, tmp_path):
         assert side == pytest.approx(123, rel=1e-4)
         scene = make_scene(specimen, Look(crop=look.get("crop")))
         low, high = window_of(scene) * scene.diameter
-        return [low + line * (high - low) / side for line in lines]
+        return [low + line * (high - low)[1] / side for line in lines]
 
     return read
 
@@ -132,3 +133,11 @@ def test_a_raster_pdf_loses_nothing_and_says_that_it_is_one(space, look, message
     with pytest.warns(UserWarning, match=f"{message}.*lossless raster"):
         (page,) = pypdf.PdfReader(exported(specimen, tmp_path / "c.pdf", **look), strict=True).pages
     assert page.images[0].image.tobytes() == render(specimen.sites, space=space, **{"size": 70} | look).tobytes()
+
+
+def test_no_stroke_crosses_a_deposit_and_walls_have_their_own(lines_of):
+    specimen = deposit(300, 9, walls=[(4, 3), (4, 4)])
+    assert (np.abs(specimen.sites - specimen.sites[specimen.parents])[9:, 0] == 8).any()
+    lines = [np.rint(line) for line in lines_of(specimen, style="tree")]
+    assert max(np.abs(np.diff(line, axis=0)).max() for line in lines) == 1
+    assert [[4, 3], [4, 4]] in [sorted(line.tolist()) for line in lines]

@@ -6,12 +6,14 @@ import shutil
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 
 from jaxdla.analysis.specimen import Specimen
+from jaxdla.drawing.colours import PLAIN_COLOURS
 from jaxdla.exports import viewer
 from jaxdla.model.geometry import CUBIC, SQUARE
+from tests.analysis.samples import deposit
 from tests.exports.samples import exported, sample
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -118,3 +120,14 @@ def test_a_million_particles_are_all_shown_and_turn(opened):
     before = ink(page)
     drag(page, 150, 0)
     assert not np.array_equal(ink(page), before)
+
+
+def test_walls_show_from_the_outset_and_are_not_counted(opened):
+    page = opened(deposit(60, 12, walls=[(x, 20) for x in range(9)]), colormap="red", background="black")
+    assert len(ink(page))
+    assert page.inner_text("#mass") == "60 particles"
+    page.fill("#growth", "0")
+    ink(page)
+    assert page.inner_text("#mass") == "1 particle"
+    colours = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB"))
+    assert (colours == ImageColor.getrgb(PLAIN_COLOURS["walls"][0])).all(axis=-1).sum() > 9 * 50
