@@ -10,18 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import UInt64
 
-from jaxdla.theory.drift import Axis, Drift, axes_of
+from jaxdla.theory.drift import LOST_EXPONENT, Axis, Drift, axes_of, window_ends
 from jaxdla.theory.fixed import precise
 
-LOST_EXPONENT = 40  # A walker is given up where its chance of ever hitting is below e^-this.
-MIXED_EXPONENT = 36  # Its x is forgotten where that is uniform to e^-this.
-SLOPE_BITS = 8
+MIXED_EXPONENT = 36  # A walker's x is forgotten where that is uniform to e^-this.
 MAX_MARGIN = 2**29  # Only a drift that no walker could climb so far against asks for more.
 POWERS = 31
-
-# Any martingale gives a true window. Of so many, the one that is narrowest at this reach is taken.
-_MARTINGALES = 64
-_TYPICAL_REACH = 512
 
 
 class WindMargins(NamedTuple):
@@ -48,10 +42,9 @@ class FloorMargins(NamedTuple):
 def wind_margins(drift: Drift) -> WindMargins:
     """The launch sites that are left out have, in sum, a chance of hitting below e^-40."""
     axis = int(abs(drift[1]) > abs(drift[0]))
-    axes = axes_of(drift)
-    along, across = axes[axis], axes[1 - axis]
-    low, high = (_window_end(along, Axis(across.weight, side * across.tilt)) for side in (-1, 1))
-    return WindMargins(axis, 1 if drift[axis] > 0 else -1, _lost_beyond(along), low, high)
+    return WindMargins(
+        axis, 1 if drift[axis] > 0 else -1, _lost_beyond(axes_of(drift)[axis]), *window_ends(drift, axis)
+    )
 
 
 @functools.lru_cache(maxsize=16)
@@ -75,20 +68,3 @@ def floor_margins(width: int, drift: Drift | None) -> FloorMargins:
 def _lost_beyond(along: Axis) -> int:
     """A walker ever gains d rows against the drift with chance e^(-2 |tilt| d)."""
     return int(precise.ceil(LOST_EXPONENT / (2 * abs(along.tilt))))
-
-
-def _window_end(along: Axis, across: Axis) -> tuple[int, int]:
-    """The high end of the launch row, with u along the drift and w across it.
-
-    e^(-t w - s u) is a supermartingale if 2 a cosh(s - |alpha|) + 2 b cosh(t - beta) <= 1. So a walker from (-reach, w)
-    hits with a chance of at most e^(2 s reach - t (w - reach)), and these sum as a geometric series.
-    """
-    steepest = across.tilt + precise.acosh((1 - 2 * along.weight) / (2 * across.weight))
-    ends = []
-    for share in range(1, _MARTINGALES):
-        t = steepest * share / _MARTINGALES
-        room = (1 - 2 * across.weight * precise.cosh(t - across.tilt)) / (2 * along.weight)
-        s = max(abs(along.tilt) - precise.acosh(room), 0)
-        constant = (LOST_EXPONENT + precise.log(2 / -precise.expm1(-t))) / t
-        ends.append((int(precise.ceil(constant)), int(precise.ceil(precise.ldexp(1 + 2 * s / t, SLOPE_BITS)))))
-    return min(ends, key=lambda end: (end[0] << SLOPE_BITS) + end[1] * _TYPICAL_REACH)

@@ -12,7 +12,8 @@ from scipy import linalg
 
 from jaxdla.machine import require_memory
 from jaxdla.model.settings import Model, check_particles, make_model
-from jaxdla.theory.solver.first_passage import bordered_system, green_matrix
+from jaxdla.theory.solver.first_passage import bordered_system
+from jaxdla.theory.solver.free_walk import green_matrix, open_walk
 from jaxdla.theory.solver.site_sets import Sites, among, sticky_sites
 
 # An update holds the old inverse, the new one and their difference, in float64.
@@ -30,7 +31,7 @@ class DirectGrowth:
         self.frozen = model.start - np.array(model.centre, np.int64)
         self.marked = np.concatenate([self.frozen, sticky_sites(self.frozen, self.rule)])
         # The charge-neutrality row goes first, so that new sites can be appended.
-        self._inverse = linalg.inv(np.roll(bordered_system(self.geometry, self.marked)[0], 1, axis=(0, 1)))
+        self._inverse = linalg.inv(np.roll(bordered_system(open_walk(self.geometry), self.marked)[0], 1, axis=(0, 1)))
 
     def measure(self) -> tuple[Sites, Float64[np.ndarray, " n"]]:
         """The sticky, unfrozen sites, and each one's chance to freeze next."""

@@ -1,4 +1,4 @@
-"""A walk on the square lattice with a drift: its steps, and where it first meets the edge of a square.
+"""A walk on the square lattice with a drift: its steps, where it first meets a square's edge, and how far it strays.
 
 Write the chances of stepping east and west as a e^alpha and a e^-alpha, and north and south as b e^beta and b e^-beta.
 A path's chance is then e^(alpha x + beta y), of its end alone, times that of a walk with no drift and weights a and b.
@@ -13,6 +13,12 @@ from jaxdla.theory.square import cosines_around
 
 Drift = tuple[float, float]
 
+LOST_EXPONENT = 40  # A walker is given up where its chance of ever hitting is below e^-this.
+SLOPE_BITS = 8
+
+# Any martingale gives a true window. Of so many, the one that is narrowest at this reach is taken.
+_MARTINGALES = 64
+_TYPICAL_REACH = 512
 # A mode that weighs less than this is left out, with the later and smaller ones.
 _NEGLIGIBLE = ONE >> 100
 
@@ -51,6 +57,32 @@ def exit_law(drift: Drift, half_side: int) -> Fixed:
     x, y = axes_of(drift)
     cosines = cosines_around(half_side)
     return np.concatenate([*_opposite_sides(x, y, half_side, cosines), *_opposite_sides(y, x, half_side, cosines)])
+
+
+def window_ends(drift: Drift, axis: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The low and high ends of the part of a square's upwind row from which walkers can hit it, as (constant, slope).
+
+    For a square of half side `reach`, each end is constant + (slope * reach >> 8) from the row's middle.
+    """
+    along, across = axes_of(drift)[:: -1 if axis else 1]
+    return _window_end(along, Axis(across.weight, -across.tilt)), _window_end(along, across)
+
+
+def _window_end(along: Axis, across: Axis) -> tuple[int, int]:
+    """The high end of the launch row, with u along the drift and w across it.
+
+    e^(-t w - s u) is a supermartingale if 2 a cosh(s - |alpha|) + 2 b cosh(t - beta) <= 1. So a walker from (-reach, w)
+    hits with a chance of at most e^(2 s reach - t (w - reach)), and these sum as a geometric series.
+    """
+    steepest = across.tilt + precise.acosh((1 - 2 * along.weight) / (2 * across.weight))
+    ends = []
+    for share in range(1, _MARTINGALES):
+        t = steepest * share / _MARTINGALES
+        room = (1 - 2 * across.weight * precise.cosh(t - across.tilt)) / (2 * along.weight)
+        s = max(abs(along.tilt) - precise.acosh(room), 0)
+        constant = (LOST_EXPONENT + precise.log(2 / -precise.expm1(-t))) / t
+        ends.append((int(precise.ceil(constant)), int(precise.ceil(precise.ldexp(1 + 2 * s / t, SLOPE_BITS)))))
+    return min(ends, key=lambda end: (end[0] << SLOPE_BITS) + end[1] * _TYPICAL_REACH)
 
 
 def _opposite_sides(across: Axis, along: Axis, half_side: int, cosines: Fixed) -> list[Fixed]:

@@ -16,7 +16,8 @@ from jaxdla.machine import require_memory
 from jaxdla.model.geometry import SQUARE
 from jaxdla.model.settings import check_particles, make_model
 from jaxdla.model.starts import check_start
-from jaxdla.theory.solver.first_passage import BYTES_PER_PAIR, first_passage, green_matrix
+from jaxdla.theory.solver.first_passage import BYTES_PER_PAIR, first_passage
+from jaxdla.theory.solver.free_walk import green_matrix, open_walk
 from jaxdla.theory.solver.site_sets import Sites, among, reachable, sticky_sites, unique
 
 LAUNCH_MARGIN = 5
@@ -64,7 +65,7 @@ def traditional_measure(
     exposed = reachable(SQUARE, marked, marked, None)
     absorbing = np.concatenate([marked[exposed], _killing_sites(killing_radius)])
     launch_sites, launch_chance = sharp_circle_law(launch_radius)
-    ends = first_passage(SQUARE, absorbing, launch_chance @ green_matrix(SQUARE, launch_sites, absorbing))
+    ends = first_passage(open_walk(SQUARE), absorbing, launch_chance @ green_matrix(SQUARE, launch_sites, absorbing))
     chance = np.zeros(len(marked))
     chance[exposed] = ends[: exposed.sum()]
     return (sticky + model.centre).astype(np.int32), chance[: len(sticky)] / chance[: len(sticky)].sum()

@@ -11,7 +11,7 @@ from jaxdla.model.geometry import CUBIC, SQUARE, TRIANGULAR
 from jaxdla.model.rules import parse_rule
 from jaxdla.model.shapes import start_shape
 from jaxdla.theory.harmonic import harmonic_measure
-from jaxdla.theory.solver.first_passage import green_matrix
+from jaxdla.theory.solver.free_walk import green_matrix
 from jaxdla.theory.solver.race import first_to_finish
 from jaxdla.theory.square import square_law
 from tests.exactness.polyominoes import exact_shapes, shape_of
@@ -262,7 +262,7 @@ def test_a_cluster_too_large_for_memory_is_refused(monkeypatch):
         ([(0, 0, 0)], {"space": "cubic", "source": (1, 2)}, r"one site \(x, y, z\)"),
         ([(0, 0, 0)], {"space": "cubic", "hits": 2, "hit_counts": [(1, 0, 1)]}, "rows of x, y, z and count"),
         (PAIR, {"source": (2**40, 0)}, "limit"),
-        ([(1, 0), (-1, 0), (0, 1), (0, -1)], {"rule": "NE", "source": (0, 0)}, "walled in"),
+        ([(1, 0), (-1, 0), (0, 1), (0, -1)], {"rule": "NE", "source": (0, 0)}, "No site can ever freeze"),
         (PAIR, {"hits": 2, "hit_counts": [(5, 5, 1)]}, "only sticky"),
         (PAIR, {"hits": 2, "hit_counts": [(2, 0, 1), (2, 0, 1)]}, "each once"),
         (PAIR, {"hits": 2, "hit_counts": [(2, 0, 2)]}, "0 to 1"),

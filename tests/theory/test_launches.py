@@ -3,7 +3,7 @@ import pytest
 
 from jaxdla.model.geometry import CUBIC, TRIANGULAR
 from jaxdla.theory.launches import capacity, launches_to_find
-from jaxdla.theory.solver.first_passage import green_matrix
+from jaxdla.theory.solver.free_walk import green_matrix
 from jaxdla.theory.solver.site_sets import sticky_sites
 
 CUBE = np.indices((8, 8, 8)).reshape(3, -1).T

@@ -3,7 +3,7 @@ import pytest
 
 from jaxdla.model.geometry import SQUARE
 from jaxdla.theory.annulus.potential import charge_grid, potential, worst_within
-from jaxdla.theory.solver.first_passage import green_matrix
+from jaxdla.theory.solver.free_walk import green_matrix
 
 
 def test_the_potential_is_the_sum_over_the_charges():
