@@ -10,6 +10,7 @@ from .growing.stepping import GrowthState as GrowthState
 from .growing.stepping import enlarge as enlarge
 from .growing.stepping import init as init
 from .growing.stepping import step as step
+from .model.endings import Ending as Ending
 from .model.shapes import start_shape as start_shape
 from .readers import read_cluster as read_cluster
 from .readers import read_start as read_start

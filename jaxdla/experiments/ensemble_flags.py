@@ -33,7 +33,7 @@ def check_flags(values: flags.FlagValues) -> None:
         if given:
             raise InputError(f"--{given[0]} is for ensembles; add --clusters, or leave it out.")
     elif values.lattice_size is not None:
-        raise InputError("an ensemble's clusters all have one mass; give --particles and not --lattice_size.")
+        raise InputError("--lattice_size is not for ensembles; give --particles in its place.")
     elif values.cluster is not None:
         raise InputError("--clusters grows an ensemble and --cluster one member of it; leave one of them out.")
     elif values.watch:

@@ -8,9 +8,12 @@ from absl import flags
 from jaxdla.errors import InputError
 from jaxdla.experiments import ensemble_flags, model_flags
 from jaxdla.files.paths import as_path
-from jaxdla.model.limits import MAX_CLUSTERS, MAX_MASS
+from jaxdla.model.limits import MAX_CLUSTERS, MAX_COORDINATE, MAX_MASS
+from jaxdla.model.settings import Model
+from jaxdla.runs.endings import cluster_ended, members_ended
 from jaxdla.storage.load import CLUSTERS, GROWTH, PICTURE, SITES, SavedRun
-from jaxdla.storage.record import POINT, RECORD
+from jaxdla.storage.record import RECORD, named_ending
+from jaxdla.storage.settings import NUMBERS, POINT, ROLES, as_text
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_parsed, define_path, define_real, define_seed
 from jaxdla.terminal.progress import say
@@ -22,8 +25,9 @@ Grows an exact diffusion-limited aggregate.
   python -m jaxdla.experiments.grow --particles=1e6 --seed=1 --out=runs/first
   python -m jaxdla.experiments.grow --particles=1e6 --space=cubic --out=runs/solid
   python -m jaxdla.experiments.grow --particles=1e5 --clusters=200 --out=runs/many
+  python -m jaxdla.experiments.grow --width=512 --height=256 --out=runs/floor
 
-The same command resumes an interrupted run, and a larger --particles or --clusters extends a finished one.
+The same command resumes an interrupted run. A larger --particles, --height or --clusters extends a finished one.
 """
 DEFAULT_SEED = 1
 _UNSAID = {"space": "square", "start": POINT, "sticking": 1, "hits": 1}  # The summary leaves these values out.
@@ -32,6 +36,7 @@ _UNSAID = {"space": "square", "start": POINT, "sticking": 1, "hits": 1}  # The s
 def define_flags(values: flags.FlagValues) -> None:
     define_count("particles", None, "the final mass, the start included", values, 1, MAX_MASS)
     define_count("lattice_size", None, "L: stop once a marked site is L/2 - 1 from the centre along an axis", values, 1)
+    define_count("height", None, "with --width: stop when a site reaches this row", values, -MAX_COORDINATE)
     define_seed("seed", None, f"0 to 2^64 - 1, decimal or hex (default: {DEFAULT_SEED})", values)
     define_path("out", "runs/cluster", "the run's folder, on a disk or as gs://BUCKET/PATH", values)
     model_flags.define_flags(values)
@@ -53,8 +58,10 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
     if positional:
         raise InputError(f"unexpected argument {positional[0]!r}; write settings as --name=value, and see --help.")
     ensemble_flags.check_flags(values)
-    if values.particles is None and values.lattice_size is None:
-        raise InputError("say how far to grow, with --particles (such as --particles=1e6) or --lattice_size.")
+    if all(values[name].value is None for name in ("particles", "lattice_size", "height", "source", "source_file")):
+        other = "--lattice_size" if values.width is None else "--height"
+        others = f" or {other}" * (values.clusters is None or values.width is not None)
+        raise InputError(f"say how far to grow, with --particles (such as --particles=1e6){others}.")
     with StopSignals() as signals:
         try:
             _grow(values, signals)
@@ -80,9 +87,8 @@ def _grow(values: flags.FlagValues, signals: StopSignals) -> None:
     if (address := values.coordinator) is not None:
         join_job(None if address == ensemble_flags.DETECT else address, values.processes, values.process_id)
     key = seed_key(seed) if values.cluster is None else member_keys(seed_key(seed), [values.cluster])[0]
-    options = {
-        name: values[name].value for name in ("lattice_size", "clusters", "population", "batch", "engine", "device")
-    }
+    names = ("lattice_size", "height", "clusters", "population", "batch", "engine", "device")
+    options = {name: values[name].value for name in names}
     spelling |= {"seed": seed, "cluster": values.cluster}
     hosts = Hosts(signals, shared=address is not None)
     try:
@@ -93,22 +99,29 @@ def _grow(values: flags.FlagValues, signals: StopSignals) -> None:
         say(f"error: {error}")
         os._exit(command_line.EXIT_FAILED)  # An orderly exit would wait for the process that is gone.
     if hosts.index == 0:
-        print(_summary(run, time.monotonic() - began if worked else None))
+        print(_summary(run, model, time.monotonic() - began if worked else None))
 
 
-def _summary(run: SavedRun, seconds: float | None) -> str:
+def _summary(run: SavedRun, model: Model, seconds: float | None) -> str:
     counts, settings = run.info["counts"], run.info["settings"]
-    names = ("seed", "cluster", "space", "rule", "start", "start_size", "sticking", "hits")
+    names = ["seed", "cluster", "space", *["rule"] * (model.eta is None), *NUMBERS]
+    names += [*(role + ending for role in ROLES for ending in ("", "_size")), "diameter", "sticking", "hits"]
     described = ", ".join(
-        f"{name} {settings[name]}" for name in names if settings.get(name) not in (None, _UNSAID.get(name))
+        f"{name} {as_text(settings[name])}" for name in names if settings.get(name) not in (None, _UNSAID.get(name))
     )
+    ended = None
     if "clusters" in counts:
-        what = f"an ensemble of {counts['clusters']:,} x {counts['mass']:,} particles ({described})"
+        masses = " to ".join(f"{mass:,}" for mass in sorted({counts.get("least_mass", counts["mass"]), counts["mass"]}))
+        what = f"an ensemble of {counts['clusters']:,} x {masses} particles ({described})"
+        if tally := {named_ending(name): count for name, count in counts.get("endings", {}).items()}:
+            ended = members_ended(tally, counts["clusters"], model)
         details, sha256 = f"by the {run.info['engine']} engine", run.info["members_sha256"]
     else:
         what, sha256 = f"a cluster of {counts['mass']:,} particles ({described})", run.info["sha256"]
-        details = f"{counts['marked']:,} marked sites, extent {counts['extent']:,}"
+        details = f"{counts['marked']:,} marked sites, " * model.geometry.is_lattice + f"extent {counts['extent']:,}"
         details += " (the lattice's edge)" * counts["at_edge"]
+        if ending := named_ending(counts.get("ending")):
+            ended = cluster_ended(ending, counts["mass"], model)
     files = {"picture": PICTURE, "sites": SITES, "table": GROWTH, "record": RECORD, "values": CLUSTERS}
     present = {PICTURE, GROWTH, RECORD, *run.files}
     return "\n".join(
@@ -116,7 +129,8 @@ def _summary(run: SavedRun, seconds: float | None) -> str:
             f"Nothing to do: {run.folder} already holds {what}."
             if seconds is None
             else f"Finished {what} in {seconds:,.1f} s.",
-            f"  {counts['arrivals']:,} walkers, {details}",
+            *[f"  {ended}"] * bool(ended),
+            "  " + f"{counts['arrivals']:,} walkers, " * (model.eta is None) + details,
             f"  SHA-256  {sha256}",
             *(f"  {name:9}{run.folder / file}" for name, file in files.items() if file in present),
         ]

@@ -50,7 +50,7 @@ def main(values: flags.FlagValues, positional: list[str]) -> int:
 
 def _write_path(where: str, particle: int, cluster: int | None, out: str | None, device: str | None) -> None:
     from jaxdla.drawing.path_picture import path_figure
-    from jaxdla.runs.replay import retraced
+    from jaxdla.runs.replay import end_of, retraced
 
     run = load(where)
     path, sites = retraced(run, particle, cluster, device)
@@ -61,7 +61,7 @@ def _write_path(where: str, particle: int, cluster: int | None, out: str | None,
     table, picture = (folder / f"{member}particle-{particle}.{kind}" for kind in ("csv", "png"))
     with whole_file(table, "w") as file:
         write_table(file, path._asdict())
-    end = tuple(int(column[-1]) for column in path[1:-1])
+    end = tuple(round(coordinate, 3) for coordinate in end_of(path))
     story = f"Particle {particle:,} froze at {end} after {len(path.move) - 1:,} moves"
     with whole_file(picture) as file:
         path_figure(path, sites, run.model, story).savefig(file, format="png")

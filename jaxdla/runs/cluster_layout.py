@@ -12,6 +12,8 @@ from jaxdla.errors import InputError, StorageError
 from jaxdla.growing.growth import ClusterGrowth
 from jaxdla.growing.order import Rows
 from jaxdla.growing.snapshots import Snapshot
+from jaxdla.model.endings import Ending
+from jaxdla.runs.grown import known_mass
 from jaxdla.runs.layout import Layout
 from jaxdla.storage.cluster_checkpoints import SEGMENT_SITES, STATES_KEPT, ClusterCheckpoints, Counts, SavePoint
 from jaxdla.storage.load import SITES, WALKER_DTYPE, Run
@@ -26,6 +28,7 @@ _SMALL_FILES_BYTES = 2_000_000  # The picture, the table and Orbax's bookkeeping
 class ClusterLayout(Layout):
     _point: SavePoint  # The furthest that is saved, from `take_stock` on.
     _compile_seconds = 0.0  # Of the present grower's, those that are already in the costs.
+    _top: int | None = None  # With a width, the highest row of the sites so far.
 
     @functools.cached_property
     def _checkpoints(self) -> ClusterCheckpoints:
@@ -35,9 +38,8 @@ class ClusterLayout(Layout):
         return self.record["counts"] is not None and self._ends_at(Counts.of(self.record))
 
     def disk_needed(self) -> int:
-        """The mass at a lattice's edge is not known beforehand."""
         order, saved = self.order, self._point.counts.mass if hasattr(self, "_point") else 0
-        mass = max(saved, len(order.model.start), order.particles if order.lattice_size is None else 0)
+        mass = max(saved, known_mass(order))
         in_states = (STATES_KEPT + 1) * SEGMENT_SITES if mass - saved > SEGMENT_SITES else 0
         each = order.site_bytes + WALKER_DTYPE.itemsize * order.model.discards
         return each * (2 * mass - saved + in_states) + _SMALL_FILES_BYTES
@@ -54,10 +56,13 @@ class ClusterLayout(Layout):
     def resume(self, left: Any, weights: list[int]) -> ClusterGrowth:
         point, model = self._point, self.order.model
         self._live = LivePicture(self._show, model)
+        if model.width is not None:
+            self._top = int(model.start[:, 1].max()) if point.counts.top is None else point.counts.top
         self._watched(model.start)
         sites = (self._watched(rows["sites"]) for rows in self._checkpoints.rows(point, self.hosts.pause))
         with self.costs.timing("resuming" if point.counts.arrivals else "setup"):
-            growth = ClusterGrowth(self.order, self._keep, Snapshot(sites, point.counts.arrivals, point.hit_counts))
+            snapshot = Snapshot(sites, point.counts.arrivals, point.hit_counts, point.counts.spent)
+            growth = ClusterGrowth(self.order, self._keep, snapshot)
         self._ends_at(point.counts._replace(extent=growth.grower.extent))
         self._checkpoints.go_on_from(point)
         self._compile_seconds = 0.0
@@ -71,6 +76,7 @@ class ClusterLayout(Layout):
         with self.costs.timing("results"):
             marked = grower.marked() if grower.finished else None
         counts = Counts(grower.mass, grower.arrivals, marked, grower.extent, self._reaches_edge(grower.extent))
+        counts = counts._replace(ending=Ending(grower.ending), spent=int(grower.spent), top=self._top)
         self.record = self.record | self.costs.fields() | {"population": grower.population}
         self._point = self._checkpoints.save(counts, grower.hit_counts(), self.record)
         self.store.wait(block=last)
@@ -86,6 +92,8 @@ class ClusterLayout(Layout):
     def _keep(self, rows: Rows) -> None:
         with self.costs.timing("checkpoints"):
             self._checkpoints.append(rows.sites, rows.walkers)
+        if self._top is not None:
+            self._top = int(rows.sites[:, 1].max(initial=self._top))
         if self.watch:
             with self.costs.timing("results"):
                 self._watched(rows.sites)
@@ -108,7 +116,8 @@ class ClusterLayout(Layout):
         """Whether the order ends with exactly these counts. Refuses one that would have ended before them."""
         order = self.order
         # Walkers may have been discarded since the last site froze, unless the run ended there.
-        least_mass = counts.mass + (order.model.discards and counts.marked is None)
+        went_on = counts.marked is None or counts.ending == Ending.EXHAUSTED
+        least_mass = counts.mass + (order.model.discards and went_on)
         if counts.arrivals and order.particles is not None and order.particles < least_mass:
             raise InputError(
                 f"the run in {self.folder} already has {counts.mass:,} particles, so --particles={order.particles} is "
@@ -119,4 +128,13 @@ class ClusterLayout(Layout):
                 f"the run in {self.folder} already extends {counts.extent:,} sites from its centre, so "
                 f"--lattice_size={order.lattice_size} is too small; ask for more, or choose another --out."
             )
-        return counts.marked is not None and (counts.mass == order.particles or self._reaches_edge(counts.extent))
+        at_height = False
+        if order.height is not None and counts.top is not None:
+            at_height = counts.ending == Ending.HEIGHT and order.height == counts.top
+            if order.height <= counts.top and not at_height:
+                raise InputError(
+                    f"the run in {self.folder} has already reached the row {counts.top:,}, so --height={order.height} "
+                    "is too small; ask for more, or choose another --out."
+                )
+        at_goal = at_height or counts.mass == order.particles or self._reaches_edge(counts.extent)
+        return counts.marked is not None and (at_goal or counts.ending in (Ending.SOURCE, Ending.EXHAUSTED))

@@ -11,12 +11,15 @@ from jaxdla.errors import InputError
 from jaxdla.growing.growth import EnsembleGrowth
 from jaxdla.growing.hosts import share_of
 from jaxdla.growing.snapshots import Snapshot
+from jaxdla.model.endings import Ending
+from jaxdla.runs.grown import known_mass
 from jaxdla.runs.layout import Layout
 from jaxdla.storage.ensemble_checkpoints import EnsembleCheckpoints
+from jaxdla.storage.goals import Goal
 from jaxdla.storage.load import CLUSTERS, EnsembleRun
 from jaxdla.storage.measurements import growth_of
 from jaxdla.storage.orbax_files import DamagedCheckpointError
-from jaxdla.storage.record import Record, write_record
+from jaxdla.storage.record import Record, ending_name, write_record
 
 AVERAGED_AT_ONCE = 4096  # A fixed number, so that the sums do not depend on how the work was divided.
 
@@ -34,29 +37,33 @@ class EnsembleLayout(Layout):
         return self.record["settings"]["clusters"]
 
     def is_met(self) -> bool:
-        asked, counts = self.record["settings"], self.record["counts"] or {"clusters": 0, "mass": 0}
-        least = {"clusters": counts["clusters"], "particles": max(counts["mass"], self._checkpoints.greatest_mass())}
-        for name, count in least.items():
-            if asked[name] < count:
-                raise InputError(
-                    f"the run in {self.folder} already has {count:,} {name}, so --{name}={asked[name]} is too small; "
-                    "ask for at least as many, or choose another --out."
-                )
-        return (counts["clusters"], counts["mass"]) == (self._clusters, self.order.particles)
+        counts, goal = self.record["counts"], Goal.asked(self.record)
+        if counts and self._clusters < counts["clusters"]:
+            raise self._passed("clusters", counts["clusters"], self._clusters)
+        for earlier in self._checkpoints.goals() + ([Goal.of_results(self.record)] if counts else []):
+            if name := goal.short_of(earlier):
+                raise self._passed(name, getattr(earlier, name), getattr(goal, name))
+        if not counts or counts["clusters"] != self._clusters:
+            return False
+        endings = counts.get("endings", {})
+        for_good = sum(endings.get(ending_name(each), 0) for each in (Ending.SOURCE, Ending.EXHAUSTED))
+        return goal == Goal.of_results(self.record) or for_good == self._clusters
 
     def disk_needed(self) -> int:
-        sites = self.order.site_bytes * self.order.particles * self.record["settings"]["sites"]
+        sites = self.order.site_bytes * known_mass(self.order) * self.record["settings"]["sites"]
         return (self._checkpoints.dtype.itemsize + sites) * (2 * self._clusters - self._finished)
 
     def take_stock(self) -> tuple[list, str]:
-        mass = self.record["counts"] and self.record["counts"]["mass"]
-        if mass == self.order.particles:
+        counts, goal = self.record["counts"], Goal.asked(self.record)
+        earlier = Goal.of_results(self.record) if counts else None
+        if earlier == goal:
             self._checkpoints.copy_results(EnsembleRun(self.folder, self.record), self.hosts.pause)
         missing = self._checkpoints.missing(self._clusters)
         self._finished = self._clusters - sum(map(len, missing))
         sentence = f"Resuming with {self._finished:,} of {self._clusters:,} clusters finished."
-        if mass and mass < self.order.particles and not self._finished:
-            sentence = f"Growing the clusters of {mass:,} particles again from their keys, to the larger mass."
+        if earlier not in (None, goal) and not self._finished:
+            size = "up to " * self.order.model.has_scene + f"{counts['mass']:,} particles"
+            sentence = f"Growing the clusters of {size} again from their keys, to the larger size."
         return [(gap.start, gap.stop) for gap in missing], sentence
 
     def resume(self, left: Any, weights: list[int]) -> EnsembleGrowth:
@@ -91,15 +98,26 @@ class EnsembleLayout(Layout):
             return growth_of(rows, self.order.particles)
 
         means = ensemble_table(map(growth, run.files[CLUSTERS].blocks(AVERAGED_AT_ONCE)))
-        return means, next(self._checkpoints.blocks(1)).sites[0]
+        first = next(self._checkpoints.blocks(1))
+        return means, first.sites[0, : int(first.rows["mass"][0]) if self.order.model.has_scene else None]
 
     def finished(self) -> None:
         self._checkpoints.prune(finished=True)
 
+    def _passed(self, name: str, held: int | None, asked: int) -> InputError:
+        state, remedy = f"already has {held or 0:,} {name}", "ask for at least as many"
+        if held is None:
+            state, remedy = f"was grown with no --{name}", "leave it out"
+        elif name == "height":
+            state, remedy = f"was grown to --height={held}", "ask for at least that"
+        return InputError(
+            f"the run in {self.folder} {state}, so --{name}={asked} is too small; {remedy}, or choose another --out."
+        )
+
     def _furthest(self, wanted: list[range], names: Collection[str]) -> dict[int, Snapshot]:
         """The furthest that any of these checkpoints has brought each of those clusters."""
         found: dict[int, Snapshot] = {}
-        room = self.order.particles - len(self.order.model.start)
+        goal, start_mass = Goal.asked(self.record), len(self.order.model.start)
         for name in names:
             self.hosts.pause()
             try:
@@ -108,8 +126,8 @@ class EnsembleLayout(Layout):
                 if self.hosts.index == 0:
                     self.store.set_aside(damage)
                 continue
-            for index, (sites, arrivals, hit_counts) in clusters.items():
-                further = index not in found or arrivals > found[index].arrivals
-                if further and len(sites) < room and any(index in indices for indices in wanted):
-                    found[index] = Snapshot(sites, arrivals, hit_counts)
+            for index, snapshot in zip(clusters, map(Snapshot._make, clusters.values()), strict=True):
+                further = index not in found or snapshot.arrivals > found[index].arrivals
+                if further and any(index in each for each in wanted) and goal.lies_beyond(snapshot.sites, start_mass):
+                    found[index] = snapshot
         return found

@@ -20,10 +20,17 @@ def grow_in(out: epath.PathLike, order: Order, progress: bool) -> Any:
         return FolderRun(as_path(out), order, signals, progress).finish()[0]
 
 
+def known_mass(order: Order) -> int:
+    """A cluster's final mass, for reckoning memory and disk; only its start's, if something else may end it first."""
+    is_open = any(each is not None for each in (order.lattice_size, order.height, order.model.source))
+    return len(order.model.start) if is_open else order.particles or 0
+
+
 class Grown(Views):
-    """For a named tuple that knows its model, without having it as a field."""
+    """For a named tuple that knows its model and how it ended, without having them as fields."""
 
     _model: Model | None = None
+    _ended: Any = None  # One cluster's `Ending`, or an ensemble's array of them; None outside a scene.
 
     @property
     def model(self) -> Model:  # type: ignore[override]
@@ -34,18 +41,18 @@ class Grown(Views):
             )
         return self._model
 
-    def of(self, model: Model | None) -> Self:
-        self._model = model
+    def of(self, model: Model | None, ended: Any = None) -> Self:
+        self._model, self._ended = model, ended
         return self
 
     def _replace(self, /, **fields: Any) -> Self:
-        return super()._replace(**fields).of(self._model)  # type: ignore[misc]
+        return super()._replace(**fields).of(self._model, self._ended)  # type: ignore[misc]
 
     __replace__ = _replace
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what was computed on first use."""
-        return {"_model": self._model}
+        return {"_model": self._model, "_ended": self._ended}
 
     def _repr_png_(self) -> bytes | None:
         return None if self._model is None else super()._repr_png_()

@@ -22,17 +22,18 @@ from jaxdla.runs.ensemble_layout import EnsembleLayout
 from jaxdla.runs.layout import Layout
 from jaxdla.runs.new_record import new_record
 from jaxdla.storage.folder import find_record, locked
-from jaxdla.storage.load import PICTURE, START, EnsembleRun, Run, open_run
+from jaxdla.storage.load import COPIES, PICTURE, EnsembleRun, Run, open_run
 from jaxdla.storage.orbax_files import DamagedCheckpointError
-from jaxdla.storage.record import FILE, RECORD, Record, check_same_run, owner, write_record
-from jaxdla.storage.results import REPORTS, missing_reports, write_reports, write_start
+from jaxdla.storage.record import RECORD, Record, write_record
+from jaxdla.storage.results import REPORTS, missing_reports, write_copy, write_reports
+from jaxdla.storage.settings import FILE, check_same_run, owner
 from jaxdla.terminal.progress import Progress, say
 from jaxdla.terminal.signals import Stopped, StopSignals
 
 CHECKPOINT_SECONDS = 60.0
 _WORK_PER_SAVE = 50  # The default interval stretches to this many saves' time, so that saves stay under 2%.
 _SLOW_RESULTS_MASS = 10**7  # From here on the results take long enough to be announced.
-_SIZES = ("particles", "lattice_size", "clusters")  # The settings that change when a run is extended.
+_SIZES = ("particles", "lattice_size", "height", "clusters")  # The settings that change when a run is extended.
 
 
 @dataclasses.dataclass
@@ -53,7 +54,7 @@ class FolderRun:
         refuse_unjoined_job()
         self._hosts = hosts = Hosts(self.signals, shared=self.order.clusters is not None)
         self._asked = asked = new_record(self.order, self.spelling, self.sites)
-        decisive = [owner(asked), self.order.clusters, self.order.particles, self.sites]
+        decisive = [owner(asked), self.order.clusters, self.order.particles, self.order.height, self.sites]
         with hosts.holding_signals(alone=False), contextlib.ExitStack() as held:
             given, self._devices = zip(*hosts.on_all(lambda: (decisive, len(self.order.devices))), strict=True)
             if any(each != decisive for each in given):
@@ -92,7 +93,10 @@ class FolderRun:
         damage, self._reports = None, list(REPORTS)
         if stored is not None and met and stored["finished"]:
             self._reports = missing_reports(self.folder)
-            damage = open_run(self.folder, stored).damage(self._hosts.pause)
+            damage = (run := open_run(self.folder, stored)).damage(self._hosts.pause)
+            # The start is in the results too.
+            lost = [COPIES[role] for role in _lacking_copies(run) if role != "start"]
+            damage = damage or next((f"{self.folder / name} is missing or damaged" for name in lost), None)
             damage = damage or next((f"{self.folder / name} is missing" for name in self._reports), None)
             if damage is None:
                 return stored
@@ -120,9 +124,9 @@ class FolderRun:
         self._say(sentence)
         self._is_new = False
         write_record(self.folder, layout.record)
-        # A start that came from a file is kept, so that the run no longer depends on that file.
-        if layout.record["settings"]["start"] == FILE and open_run(self.folder, layout.record).start_in(START) is None:
-            patiently(write_start, self.folder, self.order.model)
+        # Sites that came from a file are kept, so that the run no longer depends on that file.
+        for role in _lacking_copies(open_run(self.folder, layout.record)):
+            patiently(write_copy, self.folder, self.order.model, role)
         return left
 
     def _check_folder_is_shared(self) -> None:
@@ -174,6 +178,11 @@ class FolderRun:
     def _say(self, message: str) -> None:
         if self.progress:
             say(message)
+
+
+def _lacking_copies(run: Run | EnsembleRun) -> list[str]:
+    from_files = (role for role in COPIES if run.info["settings"].get(role) == FILE)
+    return [role for role in from_files if run.sites_in(COPIES[role], role) is None]
 
 
 @contextlib.contextmanager

@@ -13,7 +13,8 @@ from jaxdla.growing.hosts import Hosts
 from jaxdla.growing.order import Order
 from jaxdla.storage.checkpoints import CheckpointStore
 from jaxdla.storage.costs import Costs
-from jaxdla.storage.record import Record, owner
+from jaxdla.storage.record import Record
+from jaxdla.storage.settings import owner
 
 
 class Layout(abc.ABC):

@@ -3,21 +3,24 @@
 import platform
 from importlib import metadata
 
-from jaxdla.analysis.growth import growth_columns
 from jaxdla.growing.order import Order
 from jaxdla.spaces import identity
-from jaxdla.storage.record import CLUSTER, ENSEMBLE, PROGRAM, Record, format_for, model_settings
+from jaxdla.storage.measurements import columns_of
+from jaxdla.storage.record import CLUSTER, ENSEMBLE, PROGRAM, Record
+from jaxdla.storage.settings import format_for, model_settings
 from jaxdla.version import __version__
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "orbax-checkpoint")
 
 
 def new_record(order: Order, spelling: Record, sites: bool) -> Record:
-    """`spelling` has the settings by which a command named the key and the start. Any key is also a seed."""
+    """`spelling` has the settings by which a command named the key and the sites. Any key is also a seed."""
     (stream, fingerprint), device, (high, low) = identity(order.model), order.devices[0], order.key.tolist()
     size = {"particles": order.particles, "lattice_size": order.lattice_size}
     if order.clusters is not None:
         size = {"clusters": order.clusters, "particles": order.particles, "sites": sites}
+    if order.model.width is not None:
+        size["height"] = order.height
     record = {
         "program": PROGRAM,
         "format": format_for(order.model),
@@ -37,5 +40,5 @@ def new_record(order: Order, spelling: Record, sites: bool) -> Record:
         "starts": 0,
     }
     if record["kind"] == ENSEMBLE and record["format"] != 1:
-        record["columns"] = list(growth_columns(order.model.geometry))
+        record["columns"] = list(columns_of(order.model))
     return record

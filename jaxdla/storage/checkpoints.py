@@ -24,7 +24,8 @@ from jaxdla.terminal.progress import say
 CHECKPOINTS = "checkpoints"
 SEGMENT, STATE = "segment-{:05}", "state-{:020}"  # The kinds of checkpoint: one cluster's, and an ensemble's.
 FINISHED, GROWING = "finished-{:010}-{:010}-mass-{}", "growing-{:010}-process-{}"
-KINDS = (SEGMENT, STATE, FINISHED, GROWING)
+FINISHED_AT_HEIGHT = FINISHED + "-rise-{}"
+KINDS = (SEGMENT, STATE, FINISHED, FINISHED_AT_HEIGHT, GROWING)
 
 
 class CheckpointStore(contextlib.AbstractContextManager):

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdla.model.endings import Ending
 from jaxdla.model.settings import Model
 from jaxdla.storage.arrays import Pause
 from jaxdla.storage.checkpoints import SEGMENT, STATE, CheckpointStore
 from jaxdla.storage.load import HIT_COUNTS, SITES, WALKERS, Run
 from jaxdla.storage.orbax_files import Arrays, DamagedCheckpointError, orbax
-from jaxdla.storage.record import Record, write_record
+from jaxdla.storage.record import Record, ending_name, named_ending, write_record
 from jaxdla.storage.results import write_arrays
 
 SEGMENT_SITES = 2**22  # 34 MB in the plane: enough to hide Orbax's cost for each save, little enough to copy freely.
@@ -29,10 +30,21 @@ class Counts(NamedTuple):
     marked: int | None = None  # Counted only where a run ends, which is just after a site froze.
     extent: int = 0  # At least this far from the centre is a marked site.
     at_edge: bool = False  # Whether the last site ended the run by reaching that extent.
+    # The rest are recorded only in a scene.
+    ending: Ending = Ending.NONE
+    spent: int = 0  # Draws since the last site froze.
+    top: int | None = None  # With a width, the highest row that has a frozen site.
 
     @classmethod
     def of(cls, fields: Record) -> "Counts":
-        return cls(*(fields["counts"][name] for name in cls._fields))
+        counts = {name: value for name, value in fields["counts"].items() if name in cls._fields}
+        return cls(**counts | {"ending": named_ending(counts.get("ending"))})
+
+    def recorded(self, model: Model) -> Record:
+        fields = self._asdict() | {"ending": ending_name(self.ending)}
+        return (
+            fields if model.has_scene else {name: fields[name] for name in self._fields[: self._fields.index("ending")]}
+        )
 
 
 class SavePoint(NamedTuple):
@@ -68,7 +80,8 @@ class ClusterCheckpoints:
                 break
             if SEGMENT.format(segments) not in store.damaged:
                 raise DamagedCheckpointError(store.directory / SEGMENT.format(segments), "it is missing")
-        if segments == best.segments or self._model.hits > 1:  # A segment holds no hit counts.
+        # A segment holds no hit counts, and does not tell when the top row was reached.
+        if segments == best.segments or self._model.hits > 1 or self._model.width is not None:
             return best
         last = store.load(SEGMENT.format(segments - 1))[0]
         grown = segments * len(last["sites"])
@@ -130,14 +143,14 @@ class ClusterCheckpoints:
         lengths |= {HIT_COUNTS: len(point.hit_counts)} if model.hits > 1 else {}
         grown = ({f"{name}.npy": column for name, column in rows.items()} for rows in self.rows(point, pause))
         blocks = itertools.chain([{SITES: model.start, HIT_COUNTS: point.hit_counts}], grown)
-        return {"counts": point.counts._asdict()} | write_arrays(self._store.directory.parent, lengths, blocks)
+        return {"counts": point.counts.recorded(model)} | write_arrays(self._store.directory.parent, lengths, blocks)
 
     def _joined_tail(self) -> Arrays:
         return {name: np.concatenate([rows[name] for rows in self._tail]) for name in self._no_rows}
 
     def _write(self, point: SavePoint, record: Record) -> None:
         store, name = self._store, STATE.format(point.counts.arrivals)
-        notes = {"counts": point.counts._asdict(), "segments": point.segments, "record": record}
+        notes = {"counts": point.counts.recorded(self._model), "segments": point.segments, "record": record}
         store.save(name, point.tail | {"hit_counts": point.hit_counts}, notes)
         write_record(store.directory.parent, record)
         self._good_states = sorted({*self._good_states, name})[-STATES_KEPT:]

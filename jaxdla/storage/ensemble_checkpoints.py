@@ -4,6 +4,7 @@ A *block* holds finished clusters with consecutive indices, and is written once.
 process's unfinished clusters; those of one moment are a generation, and the last two generations are kept.
 """
 
+import collections
 import hashlib
 import threading
 from collections.abc import Iterator, Mapping
@@ -14,17 +15,19 @@ import numpy as np
 from jaxdla.errors import StorageError
 from jaxdla.model.settings import Model
 from jaxdla.storage.arrays import Pause
-from jaxdla.storage.checkpoints import FINISHED, GROWING, CheckpointStore
+from jaxdla.storage.checkpoints import FINISHED, FINISHED_AT_HEIGHT, GROWING, CheckpointStore
+from jaxdla.storage.goals import Goal, padded
 from jaxdla.storage.load import CLUSTERS, SITES, EnsembleRun
 from jaxdla.storage.measurements import make_rows, row_dtype
-from jaxdla.storage.record import Record
+from jaxdla.storage.record import Record, ending_name
 from jaxdla.storage.results import write_arrays
 
 BLOCK_BYTES = 2**25  # Enough to hide Orbax's cost for each save.
 GENERATIONS_KEPT = 2
 LEAST_SAVED_WALKERS = 4096  # At full sticking. A smaller cluster is grown again as fast as it is restored.
 
-Unfinished = tuple[np.ndarray, int, np.ndarray]  # A cluster's sites after the start, its arrivals, and its hit counts.
+# A cluster's sites after the start, its arrivals, its hit counts, and the draws since its last site froze.
+Unfinished = tuple[np.ndarray, int, np.ndarray, int]
 
 
 class Block(NamedTuple):
@@ -40,20 +43,23 @@ class Block(NamedTuple):
 class EnsembleCheckpoints:
     def __init__(self, store: CheckpointStore, model: Model, record: Record) -> None:
         self._store, self._model, self._notes = store, model, {"record": record}
-        self._mass, self._keeps_sites = record["settings"]["particles"], record["settings"]["sites"]
-        self.dtype = row_dtype(record, self._mass)
-        self._block_clusters = max(1, BLOCK_BYTES // (self.dtype.itemsize + model.start[0].nbytes * self._mass))
+        self._goal, self._keeps_sites = Goal.asked(record), record["settings"]["sites"]
+        self.dtype = row_dtype(record, self._goal.particles, model.has_scene)
         self._waiting: list[Block] = []
         self._lock = threading.Lock()
 
-    def add(self, first: int, sites: np.ndarray, arrivals: np.ndarray) -> None:
+    def add(
+        self, first: int, sites: np.ndarray, arrivals: np.ndarray, masses: np.ndarray | None, endings: np.ndarray | None
+    ) -> None:
         """Measures finished clusters, and saves them once they fill a block. Several threads may call this."""
-        for done in range(0, len(sites), self._block_clusters):
-            part = slice(done, done + self._block_clusters)
+        at_once = self._block_clusters(sites.shape[1])
+        for done in range(0, len(sites), at_once):
+            part = slice(done, done + at_once)
+            ends = [None if column is None else column[part] for column in (masses, endings)]
+            rows = make_rows(sites[part], arrivals[part], self._model, self.dtype, self._goal.particles, *ends)
             kept = sites[part] if self._keeps_sites else sites[: first + done == 0].copy()
-            block = Block(first + done, make_rows(sites[part], arrivals[part], self._model, self.dtype), kept)
             with self._lock:
-                self._waiting.append(block)
+                self._waiting.append(Block(first + done, rows, kept))
                 self.save_finished(least_bytes=BLOCK_BYTES // 2)
 
     def save_finished(self, least_bytes: int = 0) -> None:
@@ -67,21 +73,24 @@ class EnsembleCheckpoints:
         for run in runs:
             firsts, rows, sites = zip(*run, strict=True)
             if sum(array.nbytes for array in rows + sites) >= least_bytes:
-                self._save_block(Block(firsts[0], np.concatenate(rows), np.concatenate(sites)))
+                mass = max(each.shape[1] for each in sites)
+                joined = np.concatenate([padded(each, mass) for each in sites])
+                self._save_block(Block(firsts[0], np.concatenate(rows), joined))
             else:
                 self._waiting += run
 
     def copy_results(self, run: EnsembleRun, pause: Pause) -> None:
         """Makes checkpoints out of sound results, for the clusters that have none."""
-        files, no_sites = run.files, np.empty((0, self._mass, self._model.geometry.dimension), self._model.start.dtype)
+        files, mass, start = run.files, run.info["counts"]["mass"], self._model.start
+        no_sites, at_once = np.empty((0, mass, start.shape[1]), start.dtype), self._block_clusters(mass)
         # Without the sites, cluster 0 is left to be grown again for the picture.
         gaps = [range(max(gap.start, SITES not in files), gap.stop) for gap in self.missing(len(files[CLUSTERS]))]
         if not any(gaps) or run.damage(pause):
             return
         for gap in gaps:
-            for first in gap[:: self._block_clusters]:
+            for first in gap[::at_once]:
                 pause()
-                count = min(self._block_clusters, gap.stop - first)
+                count = min(at_once, gap.stop - first)
                 sites = files[SITES].read(first, count) if SITES in files else no_sites
                 self._save_block(Block(first, files[CLUSTERS].read(first, count), sites))
         self._store.wait()
@@ -107,24 +116,29 @@ class EnsembleCheckpoints:
 
     def write_results(self, clusters: int, pause: Pause) -> Record:
         """Writes the files of arrays, and gives their fields of the record."""
-        counts, members = {"clusters": clusters, "mass": self._mass, "arrivals": 0}, hashlib.sha256()
+        counts: Record = {"clusters": clusters, "mass": self._goal.particles, "arrivals": 0}
+        counts |= self._uneven_counts(clusters, pause) if self._model.has_scene else {}
+        members = hashlib.sha256()
 
         def counted(block: Block) -> dict[str, np.ndarray]:
             pause()
             members.update(block.rows["sha256"].tobytes())
             counts["arrivals"] += int(block.rows["arrivals"].sum())
-            return {CLUSTERS: block.rows, SITES: block.sites}
+            return {CLUSTERS: block.rows, SITES: padded(block.sites, counts["mass"])}
 
         lengths = dict.fromkeys([CLUSTERS, SITES] if self._keeps_sites else [CLUSTERS], clusters)
         digests = write_arrays(self._store.directory.parent, lengths, map(counted, self.blocks(clusters)))
         return digests | {"counts": counts, "members_sha256": members.hexdigest()}
 
     def save_unfinished(self, generation: int, process: int, clusters: Mapping[int, Unfinished]) -> None:
-        kept = {i: each for i, each in clusters.items() if each[1] >= LEAST_SAVED_WALKERS * self._model.sticking}
-        if kept:
-            sites, arrivals, hit_counts = zip(*kept.values(), strict=True)
+        # In a scene a few walkers, and with eta a few sites, can take long.
+        is_quick = not self._model.has_scene and self._model.eta is None
+        least = LEAST_SAVED_WALKERS * self._model.sticking if is_quick else 1
+        if kept := {index: each for index, each in clusters.items() if each[1] >= least}:
+            sites, arrivals, hit_counts, spent = zip(*kept.values(), strict=True)
             contents = np.array([list(kept), list(map(len, sites)), arrivals, list(map(len, hit_counts))], np.int64).T
             arrays = {"contents": contents, "sites": np.concatenate(sites), "hit_counts": np.concatenate(hit_counts)}
+            arrays |= {"spent": np.array(spent, np.int64)} if any(spent) else {}
             self._store.later(self._store.save, GROWING.format(generation, process), arrays, self._notes)
 
     def load_unfinished(self, name: str) -> dict[int, Unfinished]:
@@ -132,31 +146,54 @@ class EnsembleCheckpoints:
         indices, masses, arrivals, hit_sites = arrays["contents"].T
         sites = map(np.copy, np.split(arrays["sites"], np.cumsum(masses)[:-1]))
         hit_counts = map(np.copy, np.split(arrays["hit_counts"], np.cumsum(hit_sites)[:-1]))
-        return dict(zip(indices.tolist(), zip(sites, arrivals.tolist(), hit_counts, strict=True), strict=True))
+        spent = arrays.get("spent", np.zeros_like(arrivals)).tolist()
+        return dict(zip(indices.tolist(), zip(sites, arrivals.tolist(), hit_counts, spent, strict=True), strict=True))
 
     def generations(self) -> dict[str, int]:
         """By the names of the checkpoints of unfinished clusters."""
         return {name: generation for name, (generation, _) in self._store.find(GROWING).items()}
 
-    def greatest_mass(self) -> int:
-        return max((mass for _, _, mass in self._store.find(FINISHED).values()), default=0)
+    def goals(self) -> list[Goal]:
+        """Those to which clusters have been finished."""
+        return [goal for _, goal in self._all_blocks().values()]
 
     def prune(self, finished: bool) -> None:
-        """Removes old generations; once the results are written, all of them, and any blocks of a smaller mass."""
+        """Removes old generations; once the results are written, all of them, and any blocks of an earlier goal."""
         generations = self.generations()
         kept = [] if finished else sorted(set(generations.values()))[-GENERATIONS_KEPT:]
         doomed = [name for name, generation in generations.items() if generation not in kept]
         if finished:
-            doomed += [name for name, (_, _, mass) in self._store.find(FINISHED).items() if mass < self._mass]
+            doomed += [name for name, (_, goal) in self._all_blocks().items() if goal.short_of(self._goal)]
         for name in doomed:
             self._store.remove(name)
 
+    def _block_clusters(self, mass: int) -> int:
+        return max(1, BLOCK_BYTES // (self.dtype.itemsize + self._model.start[0].nbytes * mass))
+
+    def _uneven_counts(self, clusters: int, pause: Pause) -> Record:
+        """A pass of its own, since the greatest mass is in the header of the sites' file."""
+        extremes, endings = [], collections.Counter[int]()
+        for block in self.blocks(clusters):
+            pause()
+            extremes += [int(block.rows["mass"].min()), int(block.rows["mass"].max())]
+            endings.update(block.rows["ending"].tolist())
+        tally = {ending_name(ending): endings[ending] for ending in sorted(endings) if ending}
+        return {"mass": max(extremes), "least_mass": min(extremes), "endings": tally} | self._goal._asdict()
+
     def _save_block(self, block: Block) -> None:
-        name = FINISHED.format(block.first, block.stop - 1, self._mass)
+        """A name has no signs, so it gives a height as the rise above the start's centre, and no `particles` as 0."""
+        name = FINISHED.format(*(numbers := (block.first, block.stop - 1, self._goal.particles or 0)))
+        if self._goal.height is not None:
+            name = FINISHED_AT_HEIGHT.format(*numbers, self._goal.height - self._model.centre[1])
         self._store.later(
             self._store.save, name, {"rows": block.rows.view(np.uint8), "sites": block.sites}, self._notes
         )
 
     def _block_names(self) -> dict[str, range]:
-        blocks = self._store.find(FINISHED).items()
-        return {name: range(first, last + 1) for name, (first, last, mass) in blocks if mass == self._mass}
+        return {name: indices for name, (indices, goal) in self._all_blocks().items() if goal == self._goal}
+
+    def _all_blocks(self) -> dict[str, tuple[range, Goal]]:
+        return {
+            name: (range(first, last + 1), Goal(mass or None, self._model.centre[1] + rise[0] if rise else None))
+            for name, (first, last, mass, *rise) in self._store.find(FINISHED, FINISHED_AT_HEIGHT).items()
+        }

@@ -12,7 +12,7 @@ from jaxdla.errors import InputError, StorageError
 from jaxdla.files.access import list_folder
 from jaxdla.files.paths import is_local
 from jaxdla.files.writing import PARTIAL_SUFFIX, writing
-from jaxdla.storage.checkpoints import FINISHED, GROWING, STATE, CheckpointStore
+from jaxdla.storage.checkpoints import FINISHED, FINISHED_AT_HEIGHT, GROWING, STATE, CheckpointStore
 from jaxdla.storage.damage import DamageError
 from jaxdla.storage.orbax_files import check_path
 from jaxdla.storage.record import RECORD, Record, check_record, read_record
@@ -48,7 +48,7 @@ def find_record(folder: epath.Path) -> tuple[Record | None, str | None]:
 def _spare_record(folder: epath.Path) -> Record | None:
     """The copy of run.json in the notes of the last good checkpoint."""
     with CheckpointStore(folder, owner=None) as store:
-        for name in reversed(store.find(STATE, FINISHED, GROWING)):
+        for name in reversed(store.find(STATE, FINISHED, FINISHED_AT_HEIGHT, GROWING)):
             with contextlib.suppress(DamageError):
                 return check_record(store.load(name)[1]["record"], store.directory / name) | {"finished": False}
     return None

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import warnings
 
 import numpy as np
 from etils import epath
@@ -13,18 +14,21 @@ from jaxdla.errors import InputError, StorageError
 from jaxdla.files.access import is_folder, read_from
 from jaxdla.files.paths import as_path
 from jaxdla.files.writing import digest
+from jaxdla.model.endings import Ending
 from jaxdla.model.settings import Model, make_model
-from jaxdla.model.shapes import start_shape
 from jaxdla.storage.arrays import ArrayFile, Pause
 from jaxdla.storage.damage import REPAIR, DamageError
+from jaxdla.storage.goals import Goal
 from jaxdla.storage.measurements import growth_of, row_dtype
-from jaxdla.storage.record import CLUSTER, FILE, POINT, RECORD, Record, geometry_of, read_record
+from jaxdla.storage.record import CLUSTER, RECORD, Record, geometry_of, has_scene, named_ending, read_record
+from jaxdla.storage.settings import FILE, NUMBERS, ROLES, named_sites
 from jaxdla.storage.views import Views
 
-SITES, WALKERS, HIT_COUNTS, CLUSTERS, START = "sites.npy", "walkers.npy", "hit_counts.npy", "clusters.npy", "start.npy"
+SITES, WALKERS, HIT_COUNTS, CLUSTERS = "sites.npy", "walkers.npy", "hit_counts.npy", "clusters.npy"
+COPIES = {role: f"{role}.npy" for role in ROLES}
 GROWTH, PICTURE = "growth.csv", "cluster.png"
 DIGESTS = {SITES: "sha256", WALKERS: "walkers_sha256", HIT_COUNTS: "hit_counts_sha256", CLUSTERS: "table_sha256"}
-SITE_DTYPE, WALKER_DTYPE = np.dtype("<i4"), np.dtype("<u8")
+WALKER_DTYPE = np.dtype("<u8")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,30 +45,40 @@ class SavedRun(Views):
 
     @functools.cached_property
     def model(self) -> Model:
-        """Only a start that came from a file needs more than the record."""
-        settings, space, start = self.info["settings"], geometry_of(self.info).name, None
-        if settings["start"] == FILE:
-            start = self.start_in(START)
-            if start is None and (start := self.start_in(SITES)) is None:
-                raise StorageError(
-                    f"the run began from a file, and its copy {self.folder / START} is missing or damaged."
-                )
-        elif settings["start"] != POINT:
-            start = start_shape(settings["start"], settings["start_size"], space=space)
-        return make_model(settings["rule"], start, settings["sticking"], settings["hits"], space)
+        """Only sites that came from a file need more than the record."""
+        settings, geometry = self.info["settings"], geometry_of(self.info)
+        given = {name: settings.get(name) for name in ("rule", "sticking", "hits", *NUMBERS)}
+        for role in ROLES:
+            if (name := settings.get(role)) != FILE:
+                given[role] = named_sites(name, settings.get(f"{role}_size"), geometry)
+            elif geometry.is_lattice:
+                given[role] = self.own_copy(role)
+        with warnings.catch_warnings(action="ignore"):  # That a shape wraps round the width was said at the start.
+            model = make_model(space=geometry, **given)
+        # Centres in fixed point were checked as real ones, and a search for their neighbours is slow.
+        return model if "start" in given else dataclasses.replace(model, start=self.own_copy("start"))
 
     @property
     def files(self) -> dict[str, ArrayFile]:
         """The results that are arrays, by name."""
         raise NotImplementedError
 
-    def start_in(self, name: str) -> np.ndarray | None:
-        """The start, if that file begins with it."""
-        mass, files = self.info["settings"]["start_mass"], self.files if self.info["counts"] else {}
+    def own_copy(self, role: str) -> np.ndarray:
+        """The start, the source or the walls that came from a file."""
+        for name in [COPIES[role]] + [SITES] * (role == "start"):
+            if (sites := self.sites_in(name, role)) is not None:
+                return sites
+        raise StorageError(
+            f"the run's {role} came from a file, and its copy {self.folder / COPIES[role]} is missing or damaged."
+        )
+
+    def sites_in(self, name: str, role: str) -> np.ndarray | None:
+        """The start, the source or the walls, if that file begins with them."""
+        mass, files = self.info["settings"][f"{role}_mass"], self.files if self.info["counts"] else {}
         file = files.get(name) or self._file(name, mass, (self._dimension,))
         with contextlib.suppress(DamageError):
-            start = file.read(0, math.ceil(mass / math.prod(file.row_shape[:-1]))).reshape(-1, self._dimension)[:mass]
-            return start if digest([start]) == self.info["settings"]["start_sha256"] else None
+            sites = file.read(0, math.ceil(mass / math.prod(file.row_shape[:-1]))).reshape(-1, self._dimension)[:mass]
+            return sites if digest([sites]) == self.info["settings"][f"{role}_sha256"] else None
         return None
 
     def damage(self, pause: Pause) -> str | None:
@@ -84,7 +98,10 @@ class SavedRun(Views):
     def _dimension(self) -> int:
         return geometry_of(self.info).dimension
 
-    def _file(self, name: str, rows: int | None, row_shape: tuple[int, ...], dtype: np.dtype = SITE_DTYPE) -> ArrayFile:
+    def _file(
+        self, name: str, rows: int | None, row_shape: tuple[int, ...], dtype: np.dtype | None = None
+    ) -> ArrayFile:
+        dtype = geometry_of(self.info).site_dtype if dtype is None else dtype
         noun = "site" if self.info["kind"] == CLUSTER else "cluster"
         return ArrayFile(self.folder / name, dtype, row_shape, rows, self.info.get(DIGESTS.get(name, "")), noun)
 
@@ -101,6 +118,11 @@ class Run(SavedRun):
     def arrivals(self) -> int:
         return self.info["counts"]["arrivals"]
 
+    @property
+    def ending(self) -> Ending:
+        """Why growth ended early, if it did."""
+        return named_ending(self.info["counts"].get("ending"))
+
     @functools.cached_property
     def sites(self) -> np.ndarray:
         """(N, dimension), in order of arrival with the start first."""
@@ -114,7 +136,7 @@ class Run(SavedRun):
     @functools.cached_property
     def hit_counts(self) -> np.ndarray:
         """Rows of the coordinates and the count, for the sticky sites that have been hit but are not frozen."""
-        return self._checked(HIT_COUNTS) if HIT_COUNTS in self.files else np.zeros((0, self._dimension + 1), SITE_DTYPE)
+        return self._checked(HIT_COUNTS) if HIT_COUNTS in self.files else np.zeros((0, self._dimension + 1), np.int32)
 
     @property
     def files(self) -> dict[str, ArrayFile]:
@@ -132,7 +154,7 @@ class EnsembleRun(SavedRun):
 
     @functools.cached_property
     def sites(self) -> np.ndarray | None:
-        """(clusters, N, dimension), or None if the ensemble was grown without its sites."""
+        """(clusters, N, dimension), padded with each one's last site; None if it was grown without its sites."""
         return self._checked(SITES) if SITES in self.files else None
 
     @functools.cached_property
@@ -143,17 +165,33 @@ class EnsembleRun(SavedRun):
     @property
     def growth(self) -> Table:
         """Each cluster's `growth_table`: every column but `mass` has a leading cluster axis."""
-        return growth_of(self.table, self.info["counts"]["mass"])
+        return growth_of(self.table, Goal.of_results(self.info).particles)
 
     @property
     def arrivals(self) -> np.ndarray:
         return self.table["arrivals"]
 
     @property
+    def masses(self) -> np.ndarray:
+        return self._column("mass", self.info["counts"]["mass"], np.int64)
+
+    @property
+    def endings(self) -> np.ndarray:
+        """Each cluster's `Ending`, as its number."""
+        return self._column("ending", Ending.NONE, np.uint8)
+
+    @property
     def files(self) -> dict[str, ArrayFile]:
         count, mass = self.info["counts"]["clusters"], self.info["counts"]["mass"]
         sites = {SITES: self._file(SITES, count, (mass, self._dimension))} if self.info["settings"]["sites"] else {}
-        return sites | {CLUSTERS: self._file(CLUSTERS, count, (), row_dtype(self.info, mass))}
+        dtype = row_dtype(self.info, Goal.of_results(self.info).particles, has_scene(self.info))
+        return sites | {CLUSTERS: self._file(CLUSTERS, count, (), dtype)}
+
+    def _column(self, name: str, usual: int, dtype: type) -> np.ndarray:
+        """Of the table, which has it only in a scene."""
+        if has_scene(self.info):
+            return np.array(self.table[name], dtype)
+        return np.full(self.info["counts"]["clusters"], usual, dtype)
 
 
 def open_run(folder: epath.Path, record: Record) -> Run | EnsembleRun:

@@ -11,7 +11,7 @@ from jaxdla.analysis.growth import Table
 from jaxdla.files.access import read_from
 from jaxdla.files.writing import ArrayWriter, array_file, whole_file
 from jaxdla.model.settings import Model
-from jaxdla.storage.load import DIGESTS, GROWTH, PICTURE, SITE_DTYPE, START
+from jaxdla.storage.load import COPIES, DIGESTS, GROWTH, PICTURE
 from jaxdla.storage.record import Record
 from jaxdla.storage.views import png_of
 
@@ -30,9 +30,11 @@ def write_arrays(folder: epath.Path, lengths: Mapping[str, int], blocks: Iterabl
     return {DIGESTS[name]: file.sha256.hexdigest() for name, file in files.items()}
 
 
-def write_start(folder: epath.Path, model: Model) -> None:
-    with array_file(folder / START, SITE_DTYPE, model.start.shape) as file:
-        file.append(model.start)
+def write_copy(folder: epath.Path, model: Model, role: str) -> None:
+    """Of the start, the source or the walls."""
+    sites = getattr(model, role)
+    with array_file(folder / COPIES[role], model.geometry.site_dtype, sites.shape) as file:
+        file.append(sites)
 
 
 def write_reports(folder: epath.Path, names: Collection[str], table: Table, sites: np.ndarray, model: Model) -> None:

@@ -12,9 +12,10 @@ from absl import flags
 from jaxdla.errors import InputError
 from jaxdla.files.numerals import parse_number
 from jaxdla.model.limits import MAX_SEED
-from jaxdla.model.settings import check_count
+from jaxdla.model.quantities import check_count
 
 _MULTIPLES = {"k": 10**3, "K": 10**3, "thousand": 10**3, "M": 10**6, "million": 10**6, "G": 10**9, "billion": 10**9}
+DECIMAL_COMMAS = 'with decimal commas, put a semicolon between them, as in "0,1;0"'
 _HEX = re.compile(r"0x[0-9a-f]{1,64}(_[0-9a-f]{1,64}){0,16}", re.IGNORECASE)
 
 
@@ -122,6 +123,16 @@ def read_real(text: str) -> float:
         return float(parse_number(numerator, decimal=".") / divisor)
     except (ZeroDivisionError, OverflowError):
         raise InputError("it must be a finite number.") from None
+
+
+def read_pair(text: str) -> tuple[float, float]:
+    """Two numbers, as in 0.1,0 or (0.1, 0). A comma is a decimal mark only if something else separates them."""
+    inner = text.strip().strip("()[]{}").strip()
+    for separator in (";", r",\s+|\s+,", r"\s+", ","):
+        if len(parts := re.split(separator, inner)) == 2:
+            first, second = (read_real(part.replace(",", ".")) for part in parts)
+            return first, second
+    raise InputError(f"it must be two numbers, such as 0.1,0; {DECIMAL_COMMAS}.")
 
 
 def read_path(text: str) -> str:

@@ -49,9 +49,9 @@ def regrown(monkeypatch):
     """The indices of the clusters that are grown from now on."""
     indices, add = [], ensemble_checkpoints.EnsembleCheckpoints.add
 
-    def noted(self, first, sites, arrivals):
+    def noted(self, first, sites, *rest):
         indices.extend(range(first, first + len(sites)))
-        add(self, first, sites, arrivals)
+        add(self, first, sites, *rest)
 
     monkeypatch.setattr(ensemble_checkpoints.EnsembleCheckpoints, "add", noted)
     return indices
