@@ -68,7 +68,7 @@ def test_the_diameter_that_a_refusal_suggests_fits(unit, squeeze):
         (np.zeros((10**5, 2)), {}, "of which there are 99,999"),
         ([(0, 0), (np.nan, 1), (np.inf, 1)], {}, r"\(nan, 1\) at index 1 is not finite"),
         ([(0, 0), (1, 0), (2, 0), (5e6, 0)], {}, "extends 2,500,000 diameters from its centre, and the limit is 2,097"),
-        ([(0, 0), (1e308, -1e308)], {"diameter": 1e-300}, "extends"),
+        ([(0, 0), (1e300, -1e300)], {"diameter": 1e-300}, "extends"),
         ([(3e7, 0)], {}, "past the limit of 29,360,128 diameters"),
         ([(0, 0, 0)], {}, "choose the space cubic or continuum3d"),
         ([], {}, "no sites"),
