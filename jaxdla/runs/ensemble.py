@@ -101,7 +101,7 @@ def grow_ensemble(
         key_words(key),
         model,
         particles,
-        height=height,
+        **({} if height is None else {"height": height}),
         clusters=count,
         population=population,
         batch=batch,
