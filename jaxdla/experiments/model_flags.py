@@ -94,7 +94,13 @@ def read_model(values: flags.FlagValues, out: epath.Path) -> tuple[Model, Record
         else:
             given[role] = _own_copy(role, values, out)
             given["diameter"] = None  # The copy is in diameters.
-    model, spelling = make_model(space=geometry, **given), {}
+    try:
+        model, spelling = make_model(space=geometry, **given), {}
+    except InputError as error:
+        role, _, cause = str(error).partition(": ")
+        if names.get(role) != FILE:
+            raise
+        raise InputError(f"{values[f'{role}_file'].value}: {cause}") from None
     for role, name in names.items():
         if name is not None and getattr(model, role) is not None:
             spelling |= {role: name, f"{role}_size": values[f"{role}_size"].value}

@@ -170,7 +170,7 @@ def test_it_extends_after_its_checkpoints_were_deleted(sites, expected, original
         ("--seed=8", "--seed=7, not --seed=8"),
         ("--nosites", "has --sites"),
         ("--cluster=1", "leave one of them out"),
-        ("--lattice_size=100", "not --lattice_size"),
+        ("--lattice_size=100", "not for ensembles"),
         ("--engine=fast", "threads or lockstep"),
         ("--clusters=1e10", "at most 4,294,967,296"),
         ("--processes=2", "add its --coordinator"),
