@@ -15,6 +15,7 @@ from jaxdla.model.geometry import Geometry
 
 MAX_GRAINS = 2**20
 CELL_BITS = 20  # for each coordinate, so that a cell's number fits in 64
+MAX_FLAGS = 40  # for each grain. With more cells than that, sorting is quicker than flagging them.
 SPACING_SAMPLE = 2000
 # Of the distances to the nearest neighbour. Points that were sampled at random leave gaps far wider than the median.
 SPACING_QUANTILE = 0.95
@@ -105,7 +106,11 @@ def cell_numbers(
 
 
 def count_distinct(numbers: np.ndarray) -> int:
-    """It sorts them in place."""
+    """It may sort them in place."""
+    if (top := int(numbers.max())) < MAX_FLAGS * len(numbers):
+        occupied = np.zeros(top + 1, bool)
+        occupied[numbers] = True
+        return int(np.count_nonzero(occupied))
     numbers.sort()
     return 1 + int(np.count_nonzero(numbers[1:] != numbers[:-1]))
 
