@@ -11,6 +11,7 @@ MIN_WIDTH, MAX_WIDTH = 2, 2**20
 MAX_DRIFT = 0.49  # Of either part. At 1/2 a walker could never step against it.
 MIN_DRIFT = 0.001  # Of its length. The region that walkers can return from grows as 1 / drift.
 MAX_ETA = 10
+MAX_BREAKDOWN_MASS = 50_000  # With eta, start included. Memory grows as its square, to 11 GB, and time as its cube.
 MAX_HITS = 10_000  # Counts are kept in 16 bits.
 MIN_STICKING = 0.001  # A walk, and so its error bound, grows as 1 / sticking.
 MAX_LAUNCHES = 10_000  # Of one walker in three dimensions, on average. Its time and its error bound grow with them.
