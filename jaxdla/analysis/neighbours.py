@@ -18,7 +18,7 @@ QUERY_SIZE = 2**20  # neighbours asked for at once
 SAME_DISTANCE = 1 + 1e-6  # distances within this ratio differ only by rounding
 SPACING_SAMPLE = 2000  # particles whose nearest neighbours tell the diameter
 SHRINKING = 0.7  # of a diameter, at most; a chain of particles stays closed to walkers down to 0.5
-BAND_PARTICLES = 2**21  # searched at once, in about 200 MB
+BAND_PARTICLES = 2**21  # searched at once, in about 400 MB
 TOUCHING = 2**FRACTION_BITS + 2**10  # in the units of an off-lattice site, with room to spare
 
 

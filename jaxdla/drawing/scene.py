@@ -129,7 +129,7 @@ def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Sce
     scene = Scene(specimen, geometry, grain, diameter, make_shading(specimen, look.color_by), tuple(range(dimension)))
     if specimen.model and not look.bare and not is_mask(specimen, look):
         kinds = (("walls", specimen.model.walls), ("source", specimen.model.source))
-        scene = dataclasses.replace(scene, scenery=tuple(each for each in kinds if each[1] is not None))
+        scene = dataclasses.replace(scene, scenery=tuple((kind, at) for kind, at in kinds if at is not None))
     if look.slice is not None:
         scene = _sliced(scene, look.slice)
     if scene.dimension == 2:
