@@ -29,14 +29,44 @@ def chi_square_sigmas(counts, chance, bins=None):
     return stats.norm.isf(stats.chi2.sf(statistic, (~rare).sum() - 1))
 
 
-def site_sigmas(drawn, sites, chance):
+def radii(ensemble):
+    """Of gyration."""
+    return np.sqrt(ensemble.positions.var(axis=1).sum(axis=1))
+
+
+def mean_sigmas(values, expected, error=0.0):
+    return abs(values.mean() - expected) / np.hypot(error, values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def two_sample_sigmas(counts, other_counts):
+    """Pearson's test that two samples have one law. The rare outcomes are pooled."""
+    table = np.array([counts, other_counts])
+    rare = table.sum(axis=0) * table.sum(axis=1).min() / table.sum() < FEWEST_EXPECTED
+    table = np.column_stack([table[:, ~rare], table[:, rare].sum(axis=1)])
+    return stats.norm.isf(stats.chi2_contingency(table[:, table.any(axis=0)], correction=False).pvalue)
+
+
+def quantile_sigmas(quantiles):
+    """How far they are from uniform."""
+    return chi_square_sigmas(np.histogram(quantiles, 10, (0, 1))[0], np.full(10, 0.1))
+
+
+def assert_rejected(*sigmas):
+    """`pytest -rP` shows the figures, which docs/exactness.md records."""
+    print("rejected by", *(f"{each:.1f}" for each in sigmas))
+    assert min(sigmas) > LIMIT
+
+
+def site_sigmas(drawn, sites, chance, repeats=None):
     """The worst of these: site by site, and in coarse bands of each coordinate and of distance from the mean site.
 
     The first sees errors at the scale of the lattice, and the others see smooth ones. A site of chance 0 is infinite.
+    With `repeats`, each of `drawn` is listed once.
     """
-    seen = Counter(map(tuple, np.asarray(drawn).tolist()))
+    drawn = list(map(tuple, np.asarray(drawn).tolist()))
+    seen = Counter(drawn if repeats is None else dict(zip(drawn, repeats, strict=True)))
     counts = np.array([seen[site] for site in map(tuple, sites.tolist())])
-    if counts[chance > 0].sum() < len(drawn):
+    if counts[chance > 0].sum() < seen.total():
         return np.inf
     offsets = (sites - chance @ sites).T
     orders = [np.argsort(values, kind="stable") for values in (*offsets, np.hypot.reduce(offsets))]

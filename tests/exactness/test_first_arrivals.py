@@ -9,7 +9,7 @@ from jaxdla.runs.ensemble import grow_ensemble
 from jaxdla.theory.harmonic import ending_chance, harmonic_measure
 from tests.exactness import variants
 from tests.exactness.starts import STARTS
-from tests.exactness.statistics import LIMIT, site_sigmas
+from tests.exactness.statistics import LIMIT, assert_rejected, site_sigmas
 
 CLUSTERS = 40_000
 RULES = [2, 3, 4, 8, "diagonal", "E,N,SW"]
@@ -78,4 +78,4 @@ def test_sticking_and_hits(name, model):
 )
 def test_wrong_engines_are_rejected(variant, name, model):
     with variant():
-        assert first_arrival_sigmas(name, **model) > LIMIT
+        assert_rejected(first_arrival_sigmas(name, **model))

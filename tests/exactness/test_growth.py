@@ -12,7 +12,7 @@ from jaxdla.runs.ensemble import grow_ensemble
 from jaxdla.theory.direct_growth import DirectGrowth
 from jaxdla.theory.harmonic import harmonic_measure
 from tests.exactness import variants
-from tests.exactness.statistics import LIMIT, chi_square_sigmas, shape_sigmas, site_sigmas
+from tests.exactness.statistics import LIMIT, assert_rejected, mean_sigmas, quantile_sigmas, shape_sigmas, site_sigmas
 
 # All of these clusters' walkers share rounds with others.
 POPULATION = 32
@@ -32,8 +32,7 @@ def polyomino_sigmas(clusters):
 
 def radius_sigmas(clusters, mass, population=POPULATION):
     radii = np.sqrt(grow(clusters, mass, population).var(axis=1).sum(axis=1))
-    expected, error = BASELINE_RADII[mass]
-    return abs(radii.mean() - expected) / np.hypot(error, radii.std(ddof=1) / np.sqrt(clusters))
+    return mean_sigmas(radii, *BASELINE_RADII[mass])
 
 
 def every_arrival_sigmas(rule):
@@ -49,7 +48,7 @@ def every_arrival_sigmas(rule):
             (rank,) = np.flatnonzero((sites == site).all(axis=1))
             quantiles.append(chance[rank + 1 :].sum() + rng.random() * chance[rank])
             growth.freeze(site)
-    return chi_square_sigmas(np.histogram(quantiles, 10, (0, 1))[0], np.full(10, 0.1))
+    return quantile_sigmas(quantiles)
 
 
 def third_site_law(hits, keeps_counts):
@@ -98,6 +97,4 @@ def test_other_sites_keep_their_hits():
 @slow
 def test_an_engine_without_revalidation_is_rejected():
     with variants.no_revalidation():
-        assert min(polyomino_sigmas(20_000)) > LIMIT
-        assert radius_sigmas(200, 1000) > LIMIT
-        assert every_arrival_sigmas(4) > LIMIT
+        assert_rejected(*polyomino_sigmas(20_000), radius_sigmas(200, 1000), every_arrival_sigmas(4))

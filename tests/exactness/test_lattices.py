@@ -1,13 +1,12 @@
 """The triangular and cubic lattices against exact chances, and against ensembles of an independent program."""
 
 import jax
-import numpy as np
 import pytest
 
 import jaxdla
 from tests.exactness import variants
 from tests.exactness.starts import LATTICE_STARTS
-from tests.exactness.statistics import LIMIT, site_sigmas
+from tests.exactness.statistics import LIMIT, assert_rejected, mean_sigmas, radii, site_sigmas
 
 pytestmark = pytest.mark.slow
 both = pytest.mark.parametrize("space", LATTICE_STARTS)
@@ -29,14 +28,6 @@ def first_arrival_sigmas(space, name, clusters=CLUSTERS, **model):
     start = LATTICE_STARTS[space][name]
     drawn = jaxdla.grow_ensemble(KEY, clusters, len(start) + 1, start=start, population=1, space=space, **model).sites
     return site_sigmas(drawn[:, -1], *jaxdla.harmonic_measure(start, space=space, **model))
-
-
-def radii(ensemble):
-    return np.sqrt(ensemble.positions.var(axis=1).sum(axis=1))
-
-
-def mean_sigmas(values, expected, error=0.0):
-    return abs(values.mean() - expected) / np.hypot(error, values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def small_cluster_sigmas(space):
@@ -89,8 +80,8 @@ def test_many_walkers_pass_the_engine_and_reject_a_wrong_one(variant, space, nam
 
     def sigmas():
         sites, hits = jaxdla.probe(KEY, start, walkers, space=space)
-        return site_sigmas(np.repeat(sites, hits, axis=0), *exact)
+        return site_sigmas(sites, *exact, hits)
 
     assert sigmas() < LIMIT
     with variant():
-        assert sigmas() > LIMIT
+        assert_rejected(sigmas())

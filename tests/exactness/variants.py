@@ -1,7 +1,6 @@
 """Wrong engines, each the real one with a function swapped. The tests that pass the engine must reject them."""
 
 import contextlib
-import functools
 import sys
 from unittest import mock
 
@@ -15,7 +14,8 @@ from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
 from jaxdla.spaces import SPACES
 from jaxdla.spaces.lattice import moves as lattice_moves
-from jaxdla.spaces.square import levels, moves
+from jaxdla.spaces.square import levels
+from jaxdla.spaces.square.space import SquareSpace
 from jaxdla.tables import jumps
 
 RIVALS = 8
@@ -23,16 +23,26 @@ RIVALS = 8
 
 @contextlib.contextmanager
 def engine_with(*changes):
-    """Each change is (function, wrong): `wrong` replaces it throughout the engine, and gets it as first argument."""
+    """Each change is (function, wrong): `wrong` replaces it throughout the engine, and gets it as first argument.
+
+    The function may be a method of a space.
+    """
     engine = [module for name, module in sys.modules.items() if name.startswith(("jaxdla.engine.", "jaxdla.spaces."))]
+    engine += [kind for module in engine for kind in vars(module).values() if isinstance(kind, type)]
     assert all(space.fingerprint for space in SPACES.values())  # Each is kept, so it must not be found in here.
     with pytest.MonkeyPatch.context() as patch:
         for function, wrong in changes:
-            for module in engine:
-                if getattr(module, function.__name__, None) is function:
-                    patch.setattr(module, function.__name__, functools.partial(wrong, function))
+            owners = {owner for owner in engine if vars(owner).get(function.__name__) is function}
+            assert owners, f"the engine has no {function.__name__}"
+            for owner in owners:
+                patch.setattr(owner, function.__name__, _given(function, wrong))
         with compilation.altered_engine():
             yield
+
+
+def _given(function, wrong):
+    """Unlike a partial, a function binds as a method."""
+    return lambda *arguments: wrong(function, *arguments)
 
 
 def _is_frozen(setup, state, position):
@@ -68,15 +78,16 @@ def killing_circle():
     def gap(state, position):
         return 2 * jnp.float32(state.reach) - jnp.hypot(*map(jnp.float32, position.place))
 
-    def step_or_kill(near_step, setup, state, before, *rest):
+    def step_or_kill(near_step, space, setup, state, before, bits):
         # Squares shrink to a power of two that fits, or a walker could cross the circle and come back unseen.
         largest = 1 << jnp.int32(jnp.log2(jnp.maximum(gap(state, before) / 2**0.5, 1)))
-        walk = moves.walk_to_square
-        with mock.patch.object(moves, "walk_to_square", lambda a, size, b: walk(a, jnp.minimum(size, largest), b)):
-            after, *reading = near_step(setup, state, before, *rest)
-        return after._replace(status=jnp.where(gap(state, after) < 0, walker.LOST, after.status)), *reading
+        half_side = levels.half_side
+        with mock.patch.object(levels, "half_side", lambda *look: jnp.minimum(half_side(*look), largest)):
+            step = near_step(space, setup, state, before, bits)
+        status = jnp.where(gap(state, step.walker) < 0, walker.LOST, step.walker.status)
+        return step._replace(walker=step.walker._replace(status=status))
 
-    return engine_with((walker.near_step, step_or_kill))
+    return engine_with((SquareSpace.near_step, step_or_kill))
 
 
 def square_too_large():
@@ -89,15 +100,15 @@ def square_too_large():
     return engine_with((levels.half_side, one_more))
 
 
-def blocked_step_sticks_again():
-    """A walker that tries to step onto a frozen site stays put, and gets another chance to stick."""
+def blocked_step_sticks_again(space_class=SquareSpace):
+    """A walker that tries to step onto a frozen site, or a wall, stays put, and gets another chance to stick."""
 
-    def step_or_stay(near_step, setup, state, before, *rest):
-        after, *reading = near_step(setup, state, before, *rest)
-        stayed = before._replace(draws=after.draws, level=jnp.int32(0))
-        return choose(_is_frozen(setup, state, after), stayed, after), *reading
+    def step_or_stay(near_step, space, setup, state, before, bits):
+        step = near_step(space, setup, state, before, bits)
+        stayed = before._replace(draws=step.walker.draws, level=jnp.int32(0))
+        return step._replace(walker=choose(_is_frozen(setup, state, step.walker), stayed, step.walker))
 
-    return engine_with((walker.near_step, step_or_stay))
+    return engine_with((space_class.near_step, step_or_stay))
 
 
 def one_hit_short():
