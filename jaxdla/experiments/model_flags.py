@@ -95,16 +95,17 @@ def read_model(values: flags.FlagValues, out: epath.Path) -> tuple[Model, Record
             given[role] = _own_copy(role, values, out)
             given["diameter"] = None  # The copy is in diameters.
     try:
-        model, spelling = make_model(space=geometry, **given), {}
-    except InputError as error:
+        model = make_model(space=geometry, **given)
+    except InputError as error:  # Its messages call the sites by their role.
         role, _, cause = str(error).partition(": ")
         if names.get(role) != FILE:
             raise
         raise InputError(f"{values[f'{role}_file'].value}: {cause}") from None
+    spelling: Record = {} if values.diameter is None else {"diameter": values.diameter}
     for role, name in names.items():
         if name is not None and getattr(model, role) is not None:
             spelling |= {role: name, f"{role}_size": values[f"{role}_size"].value}
-    return model, spelling | ({} if values.diameter is None else {"diameter": values.diameter})
+    return model, spelling
 
 
 def _name_of(role: str, values: flags.FlagValues) -> str | None:
@@ -125,14 +126,15 @@ def _read_file(role: str, values: flags.FlagValues) -> np.ndarray | None:
         raise InputError(f"--{role}_file={path} is in a bucket; copy it to a disk first.")
     if not os.path.exists(path):
         return None
-    options = {name: values[name].value for name in ("space", *_READING)}
-    sites, description = read_sites(path, role=role, **options)
+    sites, description = read_sites(
+        path, space=values.space, columns=values.columns, foreground=values.foreground, role=role
+    )
     say(description)
     return sites
 
 
 def _own_copy(role: str, values: flags.FlagValues, out: epath.Path) -> np.ndarray:
-    record, path = find_record(out)[0], values[f"{role}_file"].value
+    record, path = find_record(out)[0], str(values[f"{role}_file"].value)
     if record is None or record["settings"].get(role) != FILE:
         where = "" if os.path.isabs(path) else f" in {os.getcwd()}"
         raise InputError(f"--{role}_file={path}: there is no such file{where}.")

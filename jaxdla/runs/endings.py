@@ -15,8 +15,8 @@ _EVENTS = {
 
 def cluster_ended(ending: Ending, mass: int, model: Model) -> str:
     if ending != Ending.EXHAUSTED:
-        return f"Growth ended at {mass:,} particles, when {_EVENTS[ending]}."
-    return f"Growth ended early, and its {mass:,} particles are kept: {_EVENTS[ending]}, {_likely_cause(model)}."
+        return f"Growth ended at a mass of {mass:,}, when {_EVENTS[ending]}."
+    return f"Growth ended early, at a mass of {mass:,}, when {_EVENTS[ending]}, {_likely_cause(model)}."
 
 
 def members_ended(tally: Mapping[Ending, int], clusters: int, model: Model) -> str:

@@ -38,7 +38,8 @@ class Counts(NamedTuple):
     @classmethod
     def of(cls, fields: Record) -> "Counts":
         counts = {name: value for name, value in fields["counts"].items() if name in cls._fields}
-        return cls(**counts | {"ending": named_ending(counts.get("ending"))})
+        counts["ending"] = named_ending(counts.get("ending"))
+        return cls(**counts)
 
     def recorded(self, model: Model) -> Record:
         fields = self._asdict() | {"ending": ending_name(self.ending)}
