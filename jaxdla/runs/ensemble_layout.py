@@ -40,14 +40,14 @@ class EnsembleLayout(Layout):
         counts, goal = self.record["counts"], Goal.asked(self.record)
         if counts and self._clusters < counts["clusters"]:
             raise self._passed("clusters", counts["clusters"], self._clusters)
-        for earlier in self._checkpoints.goals() + ([Goal.of_results(self.record)] if counts else []):
+        held = Goal.of_results(self.record) if counts else None
+        has_all = held is not None and counts["clusters"] == self._clusters
+        if has_all and _ended_for_good(counts) and not goal.short_of(Goal(counts["mass"] + 1, counts["height"])):
+            return True
+        for earlier in filter(None, [held, *self._checkpoints.goals()]):
             if name := goal.short_of(earlier):
                 raise self._passed(name, getattr(earlier, name), getattr(goal, name))
-        if not counts or counts["clusters"] != self._clusters:
-            return False
-        endings = counts.get("endings", {})
-        for_good = sum(endings.get(ending_name(each), 0) for each in (Ending.SOURCE, Ending.EXHAUSTED))
-        return goal == Goal.of_results(self.record) or for_good == self._clusters
+        return has_all and goal == held
 
     def disk_needed(self) -> int:
         sites = self.order.site_bytes * known_mass(self.order) * self.record["settings"]["sites"]
@@ -131,3 +131,9 @@ class EnsembleLayout(Layout):
                 if further and any(index in each for each in wanted) and goal.lies_beyond(snapshot.sites, start_mass):
                     found[index] = snapshot
         return found
+
+
+def _ended_for_good(counts: Record) -> bool:
+    """Whether no member would grow any further."""
+    endings = counts.get("endings", {})
+    return sum(endings.get(ending_name(each), 0) for each in (Ending.SOURCE, Ending.EXHAUSTED)) == counts["clusters"]

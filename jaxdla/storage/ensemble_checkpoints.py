@@ -163,7 +163,7 @@ class EnsembleCheckpoints:
         kept = [] if finished else sorted(set(generations.values()))[-GENERATIONS_KEPT:]
         doomed = [name for name, generation in generations.items() if generation not in kept]
         if finished:
-            doomed += [name for name, (_, goal) in self._all_blocks().items() if goal.short_of(self._goal)]
+            doomed += [name for name, (_, goal) in self._all_blocks().items() if goal != self._goal]
         for name in doomed:
             self._store.remove(name)
 

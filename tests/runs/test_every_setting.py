@@ -96,7 +96,7 @@ def test_a_hopeless_run_ends_with_a_sentence_wherever_it_was_stopped(tmp_path):
     flags += ("--drift=0.4,0",)
     with stopped_after_one_call():
         grow_into(run, *flags, status=143)
-    assert "Growth ended early, at a mass of 1," in grow_into(run, *flags)
+    assert "Growth ended early at a mass of 1," in grow_into(run, *flags)
     assert record(run)["counts"]["spent"] >= MAX_DRAWS_PER_SITE
     assert "Nothing to do" in grow_into(run, *flags, "--particles=50")
     with pytest.warns(UserWarning, match="Growth ended early.*the drift traps them or carries them away"):
@@ -105,6 +105,6 @@ def test_a_hopeless_run_ends_with_a_sentence_wherever_it_was_stopped(tmp_path):
 
 
 def test_an_ensemble_warns_of_its_hopeless_members():
-    with pytest.warns(UserWarning, match="1 of 1 clusters ended early: 1 when no site froze in 268,435,456 draws"):
+    with pytest.warns(UserWarning, match="Of 1 cluster, 1 ended early when no site froze in 268,435,456 draws"):
         ensemble = jaxdla.grow_ensemble(KEY, 1, 50, **HOPELESS)
     assert (ensemble.masses.tolist(), ensemble.endings.tolist()) == ([1], [Ending.EXHAUSTED])

@@ -46,7 +46,7 @@ def floors(tmp_path_factory):
     shutil.rmtree(folder / "checkpoints")
     said = grow_into(folder, *FLOOR, "--height=20", "--clusters=5")
     assert "Resuming with 2 of 5" in said
-    assert "5 of 5 clusters ended early: 5 when a site reached the height" in said
+    assert "Of 5 clusters, 5 ended when a site reached the height" in said
     return folder
 
 
@@ -157,10 +157,11 @@ def test_some_members_reach_the_source_and_others_the_mass(tmp_path):
     ends = jaxdla.grow_ensemble(KEY, 6, start=BOX, source="centre").masses
     particles = int(np.median(ends))
     said = grow_into(tmp_path, *INWARD, "--clusters=6", "--nosites", f"--particles={particles}")
-    assert f"{(ends <= particles).sum()} of 6 clusters ended early" in said
+    assert f"Of 6 clusters, {(ends <= particles).sum()} ended when a site of the source froze" in said
     np.testing.assert_array_equal(jaxdla.load(tmp_path).masses, np.minimum(ends, particles))
     grow_into(tmp_path, *INWARD, "--clusters=6", "--nosites", "--particles=1000")
-    assert "Nothing to do" in grow_into(tmp_path, *INWARD, "--clusters=6", "--nosites")
+    for size in ([], [f"--particles={ends.max() + 1}"]):
+        assert "Nothing to do" in grow_into(tmp_path, *INWARD, "--clusters=6", "--nosites", *size)
     np.testing.assert_array_equal(jaxdla.load(tmp_path).masses, ends)
     assert jaxdla.replay(tmp_path)
 
