@@ -6,6 +6,7 @@ The known cluster is of a model that compiles to the same program as the user's.
 import hashlib
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jaxlib
@@ -15,11 +16,13 @@ from jaxdla.compiling.compilation import Program
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import JaxdlaError
 from jaxdla.model.settings import Model, make_model
+from jaxdla.spaces import space_of
 
 TESTED_VERSIONS = {"0.10.2", "0.12.1"}  # Of JAX and jaxlib, on the CPU.
 TRIAL_KEY = seed_key(1)
 SHORT_MASS, TRIAL_MASS = 40, 3000  # The first is for the lockstep engine, which grows a whole batch of them.
-# By space, sticking below 1 and hits above 1: how the SHA-256 of the grown sites begins, at those masses.
+TRIAL_WIDTH, TRIAL_DRIFT, TRIAL_WALLS = 37, (0.125, -0.25), [(x, 3) for x in range(2, 7)]
+# By space, steps that can be taken back, and hits above 1: how the SHA-256 of the grown sites begins, at those masses.
 PINNED: dict[tuple[str, bool, bool], tuple[str, str]] = {
     ("square", False, False): ("3af92c1c35b7", "d3a081293b33"),
     ("square", False, True): ("42fe904fcb6f", "3b0241841b44"),
@@ -43,16 +46,25 @@ def is_tested(device: jax.Device) -> bool:
 
 
 def trial_model(model: Model) -> Model:
-    return make_model(sticking=0.5 if model.sticking < 1 else 1, hits=min(model.hits, 2), space=model.space)
+    """Scenes share their programs whatever their sticking, sources and walls."""
+    sticking, hits = 0.5 if _takes_back(model) else 1, min(model.hits, 2)
+    if not model.has_scene:
+        return make_model(sticking=sticking, hits=hits, space=model.space)
+    scene: Any = {"width": model.width and TRIAL_WIDTH, "drift": model.drift and TRIAL_DRIFT, "walls": TRIAL_WALLS}
+    return make_model(start=[(0, 0)], sticking=sticking, hits=hits, **scene)
+
+
+def _takes_back(model: Model) -> bool:
+    return model.sticking < 1 or model.has_scene
 
 
 def site_digest(sites: np.ndarray) -> str:
-    return hashlib.sha256(sites.astype("<i4").tobytes()).hexdigest()[:12]
+    return hashlib.sha256(sites.astype(sites.dtype.newbyteorder("<")).tobytes()).hexdigest()[:12]
 
 
 def is_pinned(model: Model, sites: np.ndarray) -> bool:
     """Whether these are the sites that grow on the trial model's start, up to one of the two masses."""
-    return site_digest(sites) in PINNED[model.space, model.sticking < 1, model.hits > 1]
+    return site_digest(sites) in PINNED[space_of(model).name, _takes_back(model), model.hits > 1]
 
 
 def needs_plain(program: Callable[[bool], Program], trial: Callable[[bool], bool]) -> bool:

@@ -13,10 +13,13 @@ from jaxtyping import Bool
 from jaxdla.engine.field import Int, still_holds
 from jaxdla.engine.marking import add_hits
 from jaxdla.engine.population import LANES, Log, leg_readings
-from jaxdla.engine.state import Limits, Setup, State, can_grow, freeze
-from jaxdla.engine.stream import add_to_words
+from jaxdla.engine.state import Limits, Setup, State, can_afford, can_grow, count_walker, freeze
 from jaxdla.engine.walker import STUCK, Walker, finish, has_ended
 from jaxdla.engine.xla import choose, row, take
+
+DRAWS_PER_CALL = (
+    1 << 27
+)  # A few seconds' worth. Walks that have suddenly become long then cannot keep the host waiting.
 
 
 class Info(NamedTuple):
@@ -37,7 +40,8 @@ def commit(setup: Setup, state: State, limits: Limits, population: Int, log: Log
 
     def goes_on(carry: tuple[State, Info]) -> Bool[Array, ""]:
         state, info = carry
-        return (info.arrivals < population) & (state.reach == logged_reach) & can_grow(state, limits)
+        goes_on = (info.arrivals < population) & (info.draws < DRAWS_PER_CALL)
+        return goes_on & (state.reach == logged_reach) & can_grow(state, limits)
 
     def next_arrival(carry: tuple[State, Info]) -> tuple[State, Info]:
         state, info = carry
@@ -65,9 +69,9 @@ def revalidate(state: State, log: Log, index: Int) -> Walker:
 
 def arrive(setup: Setup, state: State, walker: Walker) -> State:
     """Counts a walker that has ended, and freezes its site unless the model discards it."""
-    freezes = walker.status == STUCK
+    freezes = (walker.status == STUCK) & can_afford(state, walker.draws)
     if setup.physics.hits is not None:
         field, count = add_hits(state.field, walker.place, jnp.int32(freezes))
         state, freezes = state._replace(field=field), freezes & (count == setup.physics.hits)
-    state = freeze(setup.physics, state, walker.place, freezes)
-    return state._replace(arrivals=add_to_words(state.arrivals, 1))
+    state = freeze(setup.physics, state, setup.space.settle(state.field, walker.place, freezes), freezes)
+    return count_walker(state, walker.draws, True, freezes)

@@ -18,6 +18,8 @@ from jaxdla.engine.xla import choose, once, take
 OCCUPIED = 15  # Above level 0, the nearness of a cell that holds a frozen site.
 NEARNESS_SHIFT = 28
 TOP_CELL = np.uint32(15 << NEARNESS_SHIFT)
+COUNT_SHIFT = 16
+WIDE = np.uint32(32)  # Marks a reading of a count, which fills its word from COUNT_SHIFT up.
 
 Int = Int32[Array, ""]
 Place = tuple[Array, ...]  # A scalar for each coordinate, since vmapped lanes then make whole vectors.
@@ -49,7 +51,7 @@ class Route(NamedTuple):
 
 
 def cell_of(grid: Grid, level: Int, site: Place) -> Place:
-    return tuple((coordinate >> grid.cell_bits(level)) + grid.centre_cell for coordinate in site)
+    return tuple((coordinate >> grid.cell_bits(level)) + grid.centre_cell for coordinate in grid.whole(site))
 
 
 def route(field: Field, level: Int, tile: Sequence[Int]) -> Route:
@@ -94,6 +96,8 @@ def spoil(reading: Reading, condition: Bool[Array, ""]) -> Reading:
 def still_holds(field: Field, readings: Reading) -> Bool[Array, ""]:
     """Whether every one of these looks would see the same now."""
     differences = take(field.pool, readings.address) << (readings.seen & 31) ^ readings.seen
+    if field.grid.chunk_slots:
+        differences |= jnp.where(readings.seen & WIDE != 0, jnp.uint32(differences >> COUNT_SHIFT != 0) * TOP_CELL, 0)
     return jnp.bitwise_or.reduce(differences) & TOP_CELL == 0
 
 

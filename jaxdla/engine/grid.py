@@ -23,23 +23,41 @@ class Grid:
 
     dimension: int
     levels: int
-    first_level_bits: int  # A cell of level 1 is 2**this sites wide, and each later level's is four times as wide.
+    first_level_bits: int  # A cell of level 1 is 2**this of level 0's wide; each later one, four times the last.
     # How many cells a stamp reaches on level 0, and on the others: from half a tile to a whole one.
     fine_radius: int
     coarse_radius: int
     tile_bits: int  # A tile is 2**this cells wide: what a stamp writes at a time.
     sheet_bits: int  # In tiles. They are kept together because a large cluster's walkers mostly wait for memory.
     page_bits: int  # In sheets.
+    # Off the lattice: the bits after the point in a coordinate, and the particles in a chunk of `buckets.py`.
+    fraction_bits: int = 0
+    chunk_slots: int = 0
+    images: int = 1  # How often a site may be stamped.
+
+    @property
+    def finest_bits(self) -> int:
+        """A cell of level 0 is 2**this sites wide. Off the lattice the buckets serve for finer scales."""
+        return 1 if self.chunk_slots else 0
+
+    @property
+    def site_words(self) -> int:
+        return self.dimension * (2 if self.fraction_bits else 1)
+
+    def whole(self, place: tuple[Any, ...]) -> tuple[Any, ...]:
+        """A place in whole spacings or diameters, rounded down, as int32."""
+        return tuple(jnp.int32(coordinate >> self.fraction_bits) for coordinate in place)
 
     def cell_bits(self, level: Any) -> Any:
         """A cell of this level is 2**this sites wide."""
         lag = 2 - self.first_level_bits
-        return jnp.maximum(2 * level - lag, 0) if lag else 2 * level
+        return self.finest_bits + (jnp.maximum(2 * level - lag, 0) if lag else 2 * level)
 
     @property
     def coarse_cell_bits(self) -> range:
         """The same on the host, for the levels from 1 up."""
-        return range(self.first_level_bits, self.first_level_bits + 2 * (self.levels - 1), 2)
+        first = self.finest_bits + self.first_level_bits
+        return range(first, first + 2 * (self.levels - 1), 2)
 
     def stamp_radius(self, level: Any) -> Any:
         return jnp.where(level == 0, jnp.int32(self.fine_radius), jnp.int32(self.coarse_radius))
@@ -75,6 +93,22 @@ class Grid:
         return self.sheet_side**self.dimension * COUNT_BITS // 32
 
     @property
+    def sheet_blocks(self) -> int:
+        """Along a side. A block is two cells wide."""
+        return self.sheet_side // 2
+
+    @property
+    def bucket_words(self) -> int:
+        """What the buckets add to a sheet of level 0."""
+        return (
+            sum(side**self.dimension for side in (self.sheet_blocks, self.sheet_blocks + 1)) if self.chunk_slots else 0
+        )
+
+    @property
+    def chunk_words(self) -> int:
+        return self.chunk_slots and self.dimension * self.chunk_slots + 1
+
+    @property
     def page_words(self) -> int:
         return 1 << self.page_bits * self.dimension
 
@@ -86,7 +120,8 @@ class Grid:
     @property
     def most_words_per_site(self) -> int:
         """A stamp meets at most two sheets and two pages along each axis, on every level."""
-        return self.levels * (self.page_words + self.sheet_words) + self.count_words << self.dimension
+        extra = self.bucket_words + self.chunk_words or self.count_words
+        return self.images * (self.levels * (self.page_words + self.sheet_words) + extra) << self.dimension
 
     def root_shape(self, root_radius: Any) -> tuple[Any, ...]:
         """By the last coordinate first, along which each level has a band half as thick as the one before."""

@@ -15,12 +15,12 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int32, UInt32
 
-from jaxdla.engine import marking
+from jaxdla.engine import buckets, marking
 from jaxdla.engine.field import Field, Int, Place, Route, cell_of, route
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.space import Bits
-from jaxdla.engine.state import Limits, Physics, Setup, State, can_grow, count_site
-from jaxdla.engine.stream import Words, add_to_words, join_words, walker_key
+from jaxdla.engine.state import Limits, Physics, Setup, State, can_grow, count_site, count_walker, state_ending
+from jaxdla.engine.stream import Words, join_words, walker_key
 from jaxdla.engine.walker import (
     FAR,
     LOST,
@@ -43,6 +43,9 @@ from jaxdla.engine.xla import choose, take
 FAR_STEPS = 4  # In an iteration. A walker that needs more goes on in the next.
 ITERATIONS_PER_WALK = 4  # So many cover a typical walker's near steps.
 ITERATIONS = 128  # In a call.
+PATIENCE = (
+    1 << 16
+)  # Draws for one site of a scene. A batch cannot wait for more, so the host hands that cluster to a CPU.
 
 
 class Member(NamedTuple):
@@ -66,29 +69,39 @@ def new_members(setup: Setup, keys: Words, states: State) -> Member:
     return jax.vmap(lambda key, state: Member(key, state, new_walker(setup), go_out(new_walker(setup))))(keys, states)
 
 
-def advance(setup: Setup, limits: Limits, members: Member) -> tuple[Member, Frozen, Bool[Array, " clusters"]]:
-    """Runs ITERATIONS iterations. Returns what froze, by iteration and cluster, and which clusters can still grow.
+def advance(setup: Setup, limits: Limits, members: Member) -> tuple[Member, Frozen, Array, Array, Array]:
+    """Runs ITERATIONS iterations. Returns what froze, by iteration and cluster.
 
-    One that has met the limits or run out of room stands still, and it is for the host to tell which.
+    It also returns which clusters can still grow, each one's `Ending`, and which have stalled. The rest stand still.
     """
     iterate_all = jax.vmap(functools.partial(iterate, setup, limits))
     members, frozen = lax.scan(lambda members, _: iterate_all(members), members, length=ITERATIONS)
-    return members, frozen, can_grow(members.state, limits)
+    return members, frozen, can_grow(members.state, limits), state_ending(members.state, limits), has_stalled(members)
+
+
+def has_stalled(member: Member) -> Bool[Array, "*shape"]:
+    course = member.state.course
+    return (member.walker.draws + course.spent if course else 0 * member.walker.draws) > PATIENCE
 
 
 def iterate(setup: Setup, limits: Limits, member: Member) -> tuple[Member, Frozen]:
     """One cluster's iteration: some far steps, a launch, some near steps, and an arrival, each if it is due."""
     state, key = member.state, walker_key(member.key, join_words(member.state.arrivals))
     walker, outing = walk_on(setup, state, key, member.walker, member.outing)
-    arrives = has_ended(walker) & can_grow(state, limits)
+    arrives = has_ended(walker) & can_grow(state, limits) & ~has_stalled(member._replace(walker=walker))
     field, freezes = state.field, arrives & (walker.status == STUCK)
     site = choose(freezes, walker.place, new_walker(setup).place)  # Even a masked write must be in bounds.
+    site = choose(freezes, setup.space.settle(field, site, freezes), site)
     if setup.physics.hits is not None:
         field, count = _add_hit(field, site, freezes)
         freezes &= count == setup.physics.hits
-    state = count_site(setup.physics, state, site, freezes)._replace(
-        field=_mark(field, setup.physics, site, freezes), arrivals=add_to_words(state.arrivals, arrives)
-    )
+    for place, first_level in [(site, jnp.int32(0)), *setup.space.images(setup.physics, site)]:
+        field = _mark(field, setup.physics, place, jnp.where(freezes, first_level, field.grid.levels))
+    if field.grid.chunk_slots:
+        addresses, values, used = buckets.insertion(field, site, freezes)
+        field = _raise_words(field, addresses, values)._replace(used=used)
+    state = count_walker(count_site(setup.physics, state, site, freezes), walker.draws, arrives, freezes)
+    state = state._replace(field=field)
     return Member(member.key, state, choose(arrives, new_walker(setup), walker), outing), Frozen(site, freezes)
 
 
@@ -119,13 +132,13 @@ def _add_hit(field: Field, site: Place, wanted: Bool[Array, ""]) -> tuple[Field,
     return field._replace(pool=pool), jnp.int32(take(pool, address) >> shift & 0xFFFF)
 
 
-def _mark(field: Field, physics: Physics, site: Place, wanted: Bool[Array, ""]) -> Field:
+def _mark(field: Field, physics: Physics, site: Place, first_level: Int) -> Field:
     """`marking.mark`, on every tile of every level at once. Stamping a cell a second time changes nothing."""
     grid = field.grid
     level, *further = jnp.asarray(_stamp_tiles(grid))
-    cell = cell_of(grid, level, site)
+    cell = choose(level >= first_level, cell_of(grid, level, site), (0,) * grid.dimension)
     first, last = (jnp.stack(tile) for tile in marking.stamped_tiles(grid, level, cell))
-    stamped = wanted & (first + jnp.stack(further) <= last).all(axis=0)
+    stamped = (level >= first_level) & (first + jnp.stack(further) <= last).all(axis=0)
     tile = list(jnp.minimum(first + jnp.stack(further), last))
 
     def routes(field: Field) -> Route:

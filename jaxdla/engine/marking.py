@@ -45,7 +45,7 @@ def stamped_tiles(grid: Grid, level: Int, cell: Place) -> tuple[list[Int], list[
 
 
 def sheet_words(grid: Grid, level: Int, counts_hits: bool) -> Int:
-    return grid.sheet_words + grid.count_words * jnp.int32((level == 0) & counts_hits)
+    return grid.sheet_words + (grid.bucket_words + grid.count_words * counts_hits) * jnp.int32(level == 0)
 
 
 def nearer(a: UInt32[Array, "*shape"], b: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
@@ -57,8 +57,8 @@ def nearer(a: UInt32[Array, "*shape"], b: UInt32[Array, "*shape"]) -> UInt32[Arr
     return (a & mask) | (b & ~mask)
 
 
-def mark(field: Field, stamps: Stamps, counts_hits: bool, site: Place, freezes: Bool[Array, ""]) -> Field:
-    """If a site freezes, stamps it on level 0, and on each level above whose cell held no frozen site.
+def mark(field: Field, stamps: Stamps, counts_hits: bool, site: Place, first_level: Int) -> Field:
+    """Stamps a site on `first_level`, if there is such a level, and on each above whose cell held no frozen site.
 
     A stamp is written in blocks two tiles wide. They overlap, which does no harm to a maximum. A *turn* is a level,
     followed by a bit for each axis that says whether the block is the second along it.
@@ -83,8 +83,7 @@ def mark(field: Field, stamps: Stamps, counts_hits: bool, site: Place, freezes: 
         above, _ = look(field, jnp.minimum(level + 1, grid.levels - 1), site)
         return field, jnp.where((next_turn & corners == 0) & (above == OCCUPIED), no_turn, next_turn)
 
-    first_turn = jnp.where(freezes, 0, jnp.int32(no_turn))
-    return lax.while_loop(lambda carry: carry[1] < no_turn, stamp_block, (field, first_turn))[0]
+    return lax.while_loop(lambda carry: carry[1] < no_turn, stamp_block, (field, first_level << axes))[0]
 
 
 def count_place(field: Field, site: Place) -> tuple[Int, UInt32[Array, ""]]:

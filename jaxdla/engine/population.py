@@ -165,12 +165,12 @@ def _walk_near(setup: Setup, state: State, lanes: Lanes, log: Log) -> tuple[Lane
 
 def _pack(walker: Walker) -> tuple:
     """Puts the small fields in one word, since each array of a loop's carry is a pass of its own."""
-    return walker.place, walker.draws << 8 | walker.status << 4 | walker.level, walker.previous
+    return walker.place, walker.draws << 8 | walker.status << 4 | walker.level, walker.previous, walker.tried
 
 
 def _unpack(packed: tuple) -> Walker:
-    place, small, previous = packed
-    return Walker(place, level=small & 15, status=small >> 4 & 15, draws=small >> 8, previous=previous)
+    place, small, previous, tried = packed
+    return Walker(place, level=small & 15, status=small >> 4 & 15, draws=small >> 8, previous=previous, tried=tried)
 
 
 def _idle_lanes(setup: Setup, count: int) -> Lanes:

@@ -13,32 +13,37 @@ from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import add_to_words, join_words, walker_key
 from jaxdla.engine.walker import STUCK, Outing, Walker, finish, go_out, has_ended, new_walker
 from jaxdla.engine.xla import after_reading, choose, put_row, repeat, row
+from jaxdla.model.limits import MAX_DRAWS_PER_SITE
 
 POPULATION = 1024
 PROBES_PER_CALL = 1 << 17
 LOCKSTEP_LANES = 8192
 
-Ends = Int32[Array, "probes dimension+1"]  # Each one's last site, and 1 if that is sticky.
+Ends = Int32[Array, "probes dimension+1"]  # What each one touched, and its last status.
 
 
 def probe(setup: Setup, state: State, count: Int) -> Ends:
     """Where the next `count` walkers end, as a CPU best finds it."""
 
     def one_round(index: Int, carry: tuple) -> tuple:
-        first, (ends, log) = index * POPULATION, carry
+        first, (ends, course, log) = index * POPULATION, carry
         size, later = (
             jnp.minimum(count - first, POPULATION),
             state._replace(arrivals=add_to_words(state.arrivals, first)),
         )
         log = speculate(setup, state, size, launch_population(setup, later, size, log))
 
-        def conclude(k: Int, ends: Ends) -> Ends:
-            return put_row(ends, first + k, _end(finish(setup, state, row(log.keys, k), revalidate(state, log, k))))
+        def conclude(k: Int, carry: tuple) -> tuple:
+            ends, course = carry
+            walker = finish(setup, state._replace(course=course), row(log.keys, k), revalidate(state, log, k))
+            # Once a walker has cost too much, the rest are not walked.
+            course = course and course._replace(spent=jnp.where(has_ended(walker), course.spent, MAX_DRAWS_PER_SITE))
+            return put_row(ends, first + k, _end(setup, state, walker)), course
 
-        return repeat(size, conclude, ends), log
+        return *repeat(size, conclude, (ends, course)), log
 
     rounds = -(-count // after_reading((setup, state), POPULATION))
-    return repeat(rounds, one_round, (_no_ends(setup), empty_log(setup, POPULATION)))[0]
+    return repeat(rounds, one_round, (_no_ends(setup), state.course, empty_log(setup, POPULATION)))[0]
 
 
 def probe_in_lockstep(setup: Setup, state: State, count: Int) -> Ends:
@@ -50,7 +55,7 @@ def probe_in_lockstep(setup: Setup, state: State, count: Int) -> Ends:
         walker, outing = walk_on(setup, state, key, walker, outing)
         ended = has_ended(walker) & (index < count)
         lane = index + LOCKSTEP_LANES * jnp.int32(ended), choose(ended, new_walker(setup), walker), outing
-        return lane, _end(walker) * jnp.int32(ended)
+        return lane, _end(setup, state, walker) * jnp.int32(ended)
 
     def iterate_all(carry: tuple) -> tuple:
         (indices, *_), ends = carry
@@ -67,5 +72,5 @@ def _no_ends(setup: Setup) -> Ends:
     return jnp.zeros((PROBES_PER_CALL, setup.space.grid.dimension + 1), jnp.int32)
 
 
-def _end(walker: Walker) -> Int32[Array, " dimension+1"]:
-    return jnp.stack([*walker.place, jnp.int32(walker.status == STUCK)])
+def _end(setup: Setup, state: State, walker: Walker) -> Int32[Array, " dimension+1"]:
+    return jnp.stack([*setup.space.touched(state.field, walker.place, walker.status == STUCK), walker.status])

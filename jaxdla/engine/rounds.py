@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool
 
-from jaxdla.engine.commit import Info, commit, no_info
+from jaxdla.engine.commit import DRAWS_PER_CALL, Info, commit, no_info
 from jaxdla.engine.field import Int
 from jaxdla.engine.population import LANES, Log, launch_population, speculate
 from jaxdla.engine.state import Limits, Physics, Setup, State, can_grow
@@ -18,7 +18,7 @@ SOLITARY_MASS = 256  # Below this nearly every walker meets a change, so they go
 def automatic_population(physics: Physics, state: State, limits: Limits) -> Int:
     """Large rounds keep the lanes busy, and small ones meet fewer changes. The balance was found by measurement."""
     hits = jnp.int32(1) if physics.hits is None else physics.hits
-    mass_bits, hits_bits = 32 - lax.clz(state.mass), 31 - lax.clz(hits)
+    mass_bits, hits_bits = 32 - lax.clz(physics.space.crowding_mass(physics, state.mass)), 31 - lax.clz(hits)
     walk_bits = physics.space.estimates.steps.bit_length() - 5  # Longer walks leave more lanes idle as a round ends.
     population = LANES * jnp.maximum((mass_bits - 15) * walk_bits >> 2, 1) << (hits_bits >> 1)
     needed = jnp.minimum(limits.mass - state.mass, MAX_AUTOMATIC_POPULATION) * hits
@@ -38,10 +38,10 @@ def one_round(
 def advance(
     setup: Setup, state: State, limits: Limits, walkers: Int, population: Int, log: Log
 ) -> tuple[State, Info, Log]:
-    """Runs rounds until `walkers` have arrived, the limits are met, or room runs out."""
+    """Runs rounds until `walkers` have arrived, the limits are met, or room or time runs out."""
 
     def goes_on(carry: tuple[State, Info, Log]) -> Bool[Array, ""]:
-        return (carry[1].arrivals < walkers) & can_grow(carry[0], limits)
+        return (carry[1].arrivals < walkers) & (carry[1].draws < DRAWS_PER_CALL) & can_grow(carry[0], limits)
 
     def next_round(carry: tuple[State, Info, Log]) -> tuple[State, Info, Log]:
         state, total, log = carry

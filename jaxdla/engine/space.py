@@ -8,18 +8,23 @@ import json
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxdla.engine import stream
-from jaxdla.engine.field import Int, Place, Reading
+from jaxdla.engine.field import Field, Int, Place, Reading
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.stream import Words
 from jaxdla.model.geometry import Geometry, Rule
+from jaxdla.model.settings import Model
 
 if TYPE_CHECKING:
-    from jaxdla.engine.state import Setup, State
+    from jaxdla.engine.state import Physics, Setup, State
     from jaxdla.engine.walker import Walker
+
+FIRST_REACH = 8
+REACH_GROWTH_BITS = 5  # The reach grows by 1/32 at a time: each change cuts a round short.
 
 Bits = Any  # One draw, in the form that the space's `draw` gives.
 
@@ -50,6 +55,7 @@ class Space(abc.ABC):
     Launches and far steps know the cluster only by its `reach`: a radius that holds every marked site.
     """
 
+    name: str
     geometry: Geometry
     stream: int
     grid: Grid
@@ -74,7 +80,7 @@ class Space(abc.ABC):
 
     def traced_tables(self) -> Any:
         """The tables as constants of a caller's program, for which they cannot be an argument."""
-        return jax.tree.map(jax.numpy.asarray, self.tables)
+        return jax.tree.map(jnp.asarray, self.tables)
 
     @abc.abstractmethod
     def decisive(self) -> tuple[str, dict[str, Any]]:
@@ -103,17 +109,55 @@ class Space(abc.ABC):
         """The part of that draw which fits 32-bit lanes, and nearly always settles a near step."""
 
     @abc.abstractmethod
-    def launch(self, tables: Any, reach: Int, *bits: Bits) -> Place:
-        """Where a walker from infinity starts, as int32."""
+    def launch(self, setup: "Setup", reach: Int, draws: Int, *bits: Bits) -> Place:
+        """Where a walker starts, or starts again after so many draws."""
 
     @abc.abstractmethod
     def entry_level(self, reach: Int) -> Int:
         """The level on which a walker looks first."""
 
     @abc.abstractmethod
-    def far_step(self, tables: Any, reach: Int, place: Place, bits: Bits) -> tuple[Place, Int, Array]:
+    def far_step(self, setup: "Setup", reach: Int, place: Place, bits: Bits) -> tuple[Place, Int, Array]:
         """A FAR walker's next int64 place, its status there, and the size of the move."""
 
     @abc.abstractmethod
     def near_step(self, setup: "Setup", state: "State", walker: "Walker", bits: Bits) -> Step:
         """A NEAR walker looks at the field, and ends or moves. The draw may be short."""
+
+    # What follows suits a cluster alone on a lattice.
+
+    def scene_of(self, model: Model) -> Any:
+        """A tree of 32-bit arrays for whatever else walkers meet, which comes back as `physics.scene`."""
+        return None
+
+    def settle(self, field: Field, place: Place, sticks: Array) -> Place:
+        """The site that freezes if a walker sticks at this place."""
+        return place
+
+    def touched(self, field: Field, place: Place, sticks: Array) -> Place:
+        """What a probe that sticks at this place reports, as int32."""
+        return place
+
+    def obstacles(self, model: Model) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Sites, about the centre, that the reach must hold although they are not frozen, with the stamps for them."""
+        return []
+
+    def images(self, physics: "Physics", site: Place) -> list[tuple[Place, Int]]:
+        """Where else a site must be stamped, and from which level up."""
+        return []
+
+    def is_source(self, physics: "Physics", site: Place) -> Array:
+        return jnp.bool_(False)
+
+    def outgrows(self, reach: Int, site: Place) -> Array:
+        """Whether a frozen site's sticky neighbours might lie outside the reach."""
+        whole = [jnp.int64(coordinate) for coordinate in self.grid.whole(site)]
+        return self.geometry.squared_length(whole) > jnp.int64(reach - 2) ** 2
+
+    def next_reach(self, physics: "Physics", reach: Int) -> Int:
+        """Enough for any site inside the present reach to freeze."""
+        return reach + 4 + (reach >> REACH_GROWTH_BITS)
+
+    def crowding_mass(self, physics: "Physics", mass: Int) -> Int:
+        """That of a free cluster on which walkers would meet each other's sites as often. It changes no cluster."""
+        return mass

@@ -1,24 +1,27 @@
 """What the compiled code carries: the fixed `Setup`, the growing `State`, and the `Limits` at which it stops."""
 
 import functools
+from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int32, UInt32
 
-from jaxdla.engine.field import Field, Int, Place
+from jaxdla.engine import buckets
+from jaxdla.engine.field import OCCUPIED, Field, Int, Place, look
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.marking import Stamps, make_stamps, mark
-from jaxdla.engine.space import Space
-from jaxdla.engine.stream import CHANCE_BITS, Words, host_words
-from jaxdla.engine.xla import put_row
+from jaxdla.engine.space import FIRST_REACH, Space
+from jaxdla.engine.stream import CHANCE_BITS, Words, add_to_words, host_words
+from jaxdla.engine.xla import after_reading, choose, once, put_row, repeat, row, take
+from jaxdla.model.endings import Ending
 from jaxdla.model.geometry import Rule
+from jaxdla.model.limits import MAX_DRAWS_PER_SITE
 from jaxdla.model.settings import Model
-
-FIRST_REACH = 8
-REACH_GROWTH_BITS = 5  # The reach grows by 1/32 at a time: each change cuts a round short.
 
 
 class Physics(NamedTuple):
@@ -29,6 +32,7 @@ class Physics(NamedTuple):
     sticky_box: Int32[Array, "2 dimension"]  # How far the rule marks beyond a frozen site, and before it.
     sticking: Words | None  # The chance, in units of 2**-CHANCE_BITS.
     hits: Int | None
+    scene: Any
 
 
 class Setup(NamedTuple):
@@ -43,6 +47,14 @@ class Setup(NamedTuple):
         return self.physics.space
 
 
+class Course(NamedTuple):
+    """What can end growth in a scene."""
+
+    top: Int  # The highest row with a frozen site.
+    source_frozen: Int
+    spent: Int  # Draws since the last site froze.
+
+
 class State(NamedTuple):
     """A growing cluster, in coordinates about its centre. Every leaf has 32 bits."""
 
@@ -51,8 +63,9 @@ class State(NamedTuple):
     extent: Int  # The farthest marked site from the centre, along any coordinate.
     mass: Int
     arrivals: Words  # Walkers that have ended, and so the number of the next.
-    frozen: Int32[Array, "rows dimension+2"]  # Sites in order of arrival, and the two words of the walker's number.
+    frozen: Int32[Array, "rows words"]  # Each site's words, in order of arrival, and the two of its walker's number.
     listed: Int  # Rows of `frozen` in use. The host may take them and start again from row 0.
+    course: Course | None
 
 
 class Limits(NamedTuple):
@@ -60,70 +73,143 @@ class Limits(NamedTuple):
 
     mass: Int
     extent: Int
+    top: Int | None = None
 
 
-def make_physics(space: Space, model: Model) -> Physics:
+def make_physics(space: Space, model: Model, like: Physics | None = None) -> Physics:
+    """With `like`, its lists are padded to the lengths of that one's, so that the two share their programs."""
+    scene = space.scene_of(model)
+    if like is not None:
+        scene = jax.tree.map(lambda ours, theirs: pad_rows(ours, len(theirs)) if ours.ndim else ours, scene, like.scene)
     marked = np.array([(0,) * space.grid.dimension, *model.rule], np.int32)
-    arrays: Any = _stamps(space, model.rule), np.array([marked.max(axis=0), -marked.min(axis=0)])
-    sticking = Words(*host_words(round(model.sticking * 2**CHANCE_BITS))) if model.sticking < 1 else None
-    return Physics(space, *arrays, sticking, np.int32(model.hits) if model.hits > 1 else None)  # type: ignore[call-arg]
+    arrays: Any = (
+        stamps_of(space.grid, space.nearness_at, model.rule),
+        np.array([marked.max(axis=0), -marked.min(axis=0)]),
+    )
+    # Walls need what low sticking does, and so scenes share one program whatever the sticking.
+    takes_back = model.sticking < 1 or model.has_scene
+    sticking = Words(*host_words(round(model.sticking * 2**CHANCE_BITS))) if takes_back else None
+    hits: Any = np.int32(model.hits) if model.hits > 1 else None
+    return Physics(space, *arrays, sticking, hits, scene)  # type: ignore[call-arg]
+
+
+def pad_rows(rows: np.ndarray, length: int) -> np.ndarray:
+    """With the last one."""
+    return np.concatenate([rows, np.repeat(rows[-1:], length - len(rows), axis=0)])
 
 
 @functools.lru_cache(maxsize=8)
-def _stamps(space: Space, rule: Rule) -> np.ndarray:
-    return make_stamps(space.grid, functools.partial(space.nearness_at, rule))
+def stamps_of(grid: Grid, nearness_at: Callable[[Rule, np.ndarray], np.ndarray], rule: Rule) -> np.ndarray:
+    return make_stamps(grid, functools.partial(nearness_at, rule))
 
 
-def empty_state(grid: Grid, pool: UInt32[Array, " words"], root_radius: int, rows: int, arrivals: int) -> State:
+def empty_state(
+    physics: Physics, pool: UInt32[Array, " words"], root_radius: int, rows: int, arrivals: int = 0, spent: int = 0
+) -> State:
     """A state with no site, on a pool of zeros."""
+    grid = physics.space.grid
     used, radius, reach, zero = np.array([grid.reserved_words, root_radius, FIRST_REACH, 0], np.int32)
-    frozen: Any = np.zeros((rows, grid.dimension + 2), np.int32)
-    return State(Field(pool, used, radius, grid), reach, zero, zero, Words(*host_words(arrivals)), frozen, zero)
+    frozen: Any = np.zeros((rows, grid.site_words + 2), np.int32)
+    course = None if physics.scene is None else Course(*np.array([-(2**31), 0, spent], np.int32))
+    return State(Field(pool, used, radius, grid), reach, zero, zero, Words(*host_words(arrivals)), frozen, zero, course)
 
 
-def outgrows(space: Space, reach: Int, site: Place) -> Bool[Array, ""]:
-    """Whether a frozen site's sticky neighbours might lie outside the reach."""
-    return space.geometry.squared_length([jnp.int64(coordinate) for coordinate in site]) > jnp.int64(reach - 2) ** 2
-
-
-def next_reach(reach: Int) -> Int:
-    """Enough for any site inside the present reach to freeze."""
-    return reach + 4 + (reach >> REACH_GROWTH_BITS)
-
-
-def widen_reach(space: Space, reach: Int, site: Place) -> Int:
+def widen_reach(physics: Physics, reach: Int, site: Place) -> Int:
     """The first reach, from this one on, that holds a frozen site and its sticky neighbours."""
-    return lax.while_loop(lambda reach: outgrows(space, reach, site), next_reach, reach)
+    space = physics.space
+    return lax.while_loop(
+        lambda reach: space.outgrows(reach, site), functools.partial(space.next_reach, physics), reach
+    )
+
+
+def stamp(physics: Physics, field: Field, stamps: Stamps, site: Place, wanted: Bool[Array, ""]) -> Field:
+    """If `wanted`, marks a site and its images."""
+    grid, places = field.grid, [(site, jnp.int32(0)), *physics.space.images(physics, site)]
+    stacked = jax.tree.map(lambda *each: jnp.stack(each), *places)
+
+    def mark_from(field: Field, place: Place, level: Int, may_be_known: bool) -> Field:
+        is_new = look(field, level, place)[0] != OCCUPIED if may_be_known else True
+        return mark(field, stamps, physics.hits is not None, place, jnp.where(wanted & is_new, level, grid.levels))
+
+    if len(places) == 1:
+        return mark_from(field, *places[0], may_be_known=grid.finest_bits > 0)
+    return repeat(len(places), lambda k, field: mark_from(field, *row(stacked, k), may_be_known=True), field)
+
+
+def write_site(physics: Physics, field: Field, site: Place, freezes: Bool[Array, ""]) -> Field:
+    """If `freezes`, puts a site in the field."""
+    field = stamp(physics, field, physics.stamps, site, freezes)
+    if not field.grid.chunk_slots:
+        return field
+    addresses, values, used = once(buckets.insertion(field, site, freezes))
+
+    def raise_word(k: Int, pool: Array) -> Array:
+        return put_row(pool, take(addresses, k), jnp.maximum(take(pool, take(addresses, k)), take(values, k)))
+
+    return field._replace(pool=repeat(after_reading(used, len(values)), raise_word, field.pool), used=used)
 
 
 def add_site(physics: Physics, state: State, site: Place) -> State:
     """Freezes a site, which may be anywhere that the root covers, without listing it."""
-    freezes, reach = jnp.bool_(True), widen_reach(physics.space, state.reach, site)
-    field = mark(state.field, physics.stamps, physics.hits is not None, site, freezes)
+    freezes, reach = jnp.bool_(True), widen_reach(physics, state.reach, site)
+    field = write_site(physics, state.field, site, freezes)
     return count_site(physics, state._replace(field=field, reach=reach), site, freezes)
 
 
 def freeze(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]) -> State:
     """If `freezes`, adds and lists the marked site on which the next walker to arrive has ended."""
-    field = mark(state.field, physics.stamps, physics.hits is not None, site, freezes)
+    field = write_site(physics, state.field, site, freezes)
     return list_site(count_site(physics, state, site, freezes), site, freezes)._replace(field=field)
 
 
 def list_site(state: State, site: Place, wanted: Bool[Array, ""]) -> State:
     """Lists a site with the number of the next walker to arrive. A row that is not wanted lies beyond those listed."""
-    record = jnp.stack([*site, *map(jnp.int32, state.arrivals)])
+    words = [word for part in site for word in (part, part >> 32)] if state.field.grid.fraction_bits else site
+    record = jnp.stack([*map(jnp.int32, (*words, *state.arrivals))])
     return state._replace(frozen=put_row(state.frozen, state.listed, record), listed=state.listed + jnp.int32(wanted))
 
 
 def count_site(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]) -> State:
-    """If a site inside the reach freezes, brings the mass, extent and reach up to date."""
-    beyond, before = physics.sticky_box
-    ends = (jnp.maximum(coordinate + beyond[axis], before[axis] - coordinate) for axis, coordinate in enumerate(site))
+    """If a site inside the reach freezes, brings the mass, extent, reach and course up to date."""
+    space, (beyond, before), course = physics.space, physics.sticky_box, state.course
+    ends = (jnp.maximum(at + beyond[axis], before[axis] - at) for axis, at in enumerate(space.grid.whole(site)))
+    if course is not None:
+        frozen = course.source_frozen | jnp.int32(space.is_source(physics, site))
+        course = choose(freezes, course._replace(top=jnp.maximum(course.top, site[-1]), source_frozen=frozen), course)
+    grows = freezes & space.outgrows(state.reach, site)
     return state._replace(
-        reach=jnp.where(freezes & outgrows(physics.space, state.reach, site), next_reach(state.reach), state.reach),
+        reach=jnp.where(grows, space.next_reach(physics, state.reach), state.reach),
         extent=jnp.where(freezes, functools.reduce(jnp.maximum, ends, state.extent), state.extent),
         mass=state.mass + jnp.int32(freezes),
+        course=course,
     )
+
+
+def can_afford(state: State, draws: Int | int) -> Any:
+    """Whether the next site may cost so many more draws."""
+    return True if state.course is None else draws <= MAX_DRAWS_PER_SITE - state.course.spent
+
+
+def count_walker(state: State, draws: Int, ends: Bool[Array, ""] | bool, freezes: Bool[Array, ""]) -> State:
+    """If the next walker `ends`, counts its draws, and counts it as an arrival unless they are too many."""
+    arrivals, course = add_to_words(state.arrivals, ends & can_afford(state, draws)), state.course
+    if course is not None:
+        spent = jnp.minimum(course.spent + draws * jnp.int32(ends), MAX_DRAWS_PER_SITE + 1)
+        course = course._replace(spent=jnp.where(freezes, 0, spent))
+    return state._replace(arrivals=arrivals, course=course)
+
+
+def ending(course: Course, limits: Limits, arrays: ModuleType = jnp) -> Any:
+    """An `Ending`, as a number. On the host, `arrays` is NumPy."""
+    found = arrays.zeros_like(course.top)
+    if limits.top is not None:
+        found = arrays.where(course.top >= limits.top, int(Ending.HEIGHT), found)
+    found = arrays.where(course.spent > MAX_DRAWS_PER_SITE, int(Ending.EXHAUSTED), found)
+    return arrays.where(course.source_frozen > 0, int(Ending.SOURCE), found)
+
+
+def state_ending(state: State, limits: Limits) -> Int:
+    return jnp.zeros_like(state.mass) if state.course is None else ending(state.course, limits)
 
 
 def field_has_room(state: State) -> Bool[Array, ""]:
@@ -135,5 +221,5 @@ def field_has_room(state: State) -> Bool[Array, ""]:
 
 def can_grow(state: State, limits: Limits) -> Bool[Array, ""]:
     """Whether the cluster is short of its limits and has room for one more site."""
-    short = (state.mass < limits.mass) & (state.extent < limits.extent)
+    short = (state.mass < limits.mass) & (state.extent < limits.extent) & (state_ending(state, limits) == 0)
     return short & (state.listed < state.frozen.shape[-2]) & field_has_room(state)

@@ -29,12 +29,14 @@ def trace(setup: Setup, state: State, place: Place, walker: Walker) -> tuple[Pla
         launched = life.launch_step(
             setup, state.reach, walker.draws, *(row(bits, k) for k in range(space.launch_draws))
         )
-        far_place, far_status, far_size = space.far_step(setup.tables, state.reach, place, row(bits, 0))
+        far_place, far_status, far_size = space.far_step(setup, state.reach, place, row(bits, 0))
         near, _, near_size, _ = space.near_step(setup, state, walker, row(bits, 0))
         outing = choose(walker.status == life.LOST, launched, Outing(far_place, far_status, walker.draws + 1))
         away, is_near = life.is_away(walker), walker.status == life.NEAR
         after = choose(away, life.come_in(space, state.reach, walker, outing), choose(is_near, near, walker))
-        place = choose(away, outing.place, life.go_out(after).place)
+        sticks = is_near & (after.status == life.STUCK)
+        settled = after._replace(place=choose(sticks, space.settle(state.field, after.place, sticks), after.place))
+        place = choose(away, outing.place, life.go_out(settled).place)
         size = jnp.where(is_near, jnp.int64(near_size), jnp.int64(far_size) * jnp.int64(walker.status == life.FAR))
         taken_back = is_near & (jnp.stack(near.previous or walker.place) != jnp.stack(walker.place)).any()
         record = jnp.stack([jnp.int64(walker.status), size, jnp.int64(taken_back), *place])

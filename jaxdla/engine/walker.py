@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,7 +10,7 @@ from jaxtyping import Bool
 
 from jaxdla.engine.field import Int, Place
 from jaxdla.engine.space import Bits, Space
-from jaxdla.engine.state import Setup, State
+from jaxdla.engine.state import Setup, State, can_afford
 from jaxdla.engine.stream import Words
 from jaxdla.engine.xla import choose, once, row
 
@@ -26,6 +26,7 @@ class Walker(NamedTuple):
     status: Int
     draws: Int  # Used so far: the launches', and one for each far step and each look at the field.
     previous: Place | None  # With sticking: the last unfrozen site that it stood on.
+    tried: Int | None = None  # In a scene: a bit for each way out of that site that it has tried.
 
 
 class Outing(NamedTuple):
@@ -41,8 +42,9 @@ Mover = TypeVar("Mover", Walker, Outing)
 
 def new_walker(setup: Setup) -> Walker:
     zero = jnp.int32(0)
-    centre = (zero,) * setup.space.grid.dimension
-    return Walker(centre, zero, jnp.int32(LOST), zero, None if setup.physics.sticking is None else centre)
+    centre = (jnp.zeros((), setup.space.geometry.site_dtype),) * setup.space.grid.dimension
+    previous, tried = None if setup.physics.sticking is None else centre, None if setup.physics.scene is None else zero
+    return Walker(centre, zero, jnp.int32(LOST), zero, previous, tried)
 
 
 def has_ended(walker: Walker) -> Bool[Array, ""]:
@@ -58,7 +60,7 @@ def go_out(walker: Walker) -> Outing:
 
 
 def come_in(space: Space, reach: Int, walker: Walker, outing: Outing) -> Walker:
-    place = tuple(map(jnp.int32, outing.place))
+    place = tuple(coordinate.astype(space.geometry.site_dtype) for coordinate in outing.place)
     return walker._replace(place=place, level=space.entry_level(reach), status=outing.status, draws=outing.draws)
 
 
@@ -68,7 +70,7 @@ def draws_ahead(draw: Callable[[Words, Array], Bits], key: Words, first: Int, co
 
 
 def launch_step(setup: Setup, reach: Int, draws: Int, *bits: Bits) -> Outing:
-    place = setup.space.launch(setup.tables, reach, *bits)
+    place = setup.space.launch(setup, reach, draws, *bits)
     return Outing(tuple(map(jnp.int64, place)), jnp.int32(NEAR), draws + len(bits))
 
 
@@ -80,7 +82,7 @@ def launch_again(setup: Setup, reach: Int, key: Words, draws: Int) -> Outing:
 
 
 def far_step(setup: Setup, reach: Int, outing: Outing, bits: Bits) -> Outing:
-    place, status, _ = setup.space.far_step(setup.tables, reach, outing.place, bits)
+    place, status, _ = setup.space.far_step(setup, reach, outing.place, bits)
     return Outing(place, status, outing.draws + 1)
 
 
@@ -91,14 +93,17 @@ def near_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> Walker:
 
 def come_back(setup: Setup, reach: Int, key: Words, outing: Outing) -> Outing:
     """Walks a FAR or LOST walker until it is NEAR."""
-    outing = _step_while(FAR, functools.partial(far_step, setup, reach), setup.space.draw, key, outing)
+    outing = _step_while(lambda _: True, FAR, functools.partial(far_step, setup, reach), setup.space.draw, key, outing)
     return lax.while_loop(
         lambda now: now.status == LOST, lambda now: launch_again(setup, reach, key, now.draws), outing
     )
 
 
 def finish(setup: Setup, state: State, key: Words, walker: Walker) -> Walker:
-    """Walks one walker, alone, from wherever it is to its end."""
+    """Walks one walker, alone, from wherever it is to its end, or until it has cost too much."""
+
+    def affordable(walker: Walker) -> Any:
+        return can_afford(state, walker.draws)
 
     def bring_back(walker: Walker) -> Walker:
         return come_in(setup.space, state.reach, walker, come_back(setup, state.reach, key, go_out(walker)))
@@ -113,14 +118,19 @@ def finish(setup: Setup, state: State, key: Words, walker: Walker) -> Walker:
     def one_visit(walker: Walker) -> Walker:
         walker = lax.while_loop(is_away, bring_back, walker)
         # Short draws read the short tables, which speculation has just brought into the cache.
-        walker = _step_while(NEAR, guess, setup.space.short_draw, key, walker)
+        walker = _step_while(affordable, NEAR, guess, setup.space.short_draw, key, walker)
         return lax.while_loop(lambda walker: walker.status == IN_DOUBT, settle, walker)
 
-    return lax.while_loop(lambda walker: ~has_ended(walker), one_visit, walker)
+    return lax.while_loop(lambda walker: ~has_ended(walker) & affordable(walker), one_visit, walker)
 
 
 def _step_while(
-    status: int, step: Callable[[Mover, Bits], Mover], draw: Callable[..., Bits], key: Words, mover: Mover
+    allowed: Callable[[Mover], Any],
+    status: int,
+    step: Callable[[Mover, Bits], Mover],
+    draw: Callable[..., Bits],
+    key: Words,
+    mover: Mover,
 ) -> Mover:
     def use_draws(mover: Mover) -> Mover:
         first, bits = mover.draws, draws_ahead(draw, key, mover.draws, DRAWS_AT_ONCE)
@@ -130,4 +140,4 @@ def _step_while(
             mover,
         )
 
-    return lax.while_loop(lambda mover: mover.status == status, use_draws, mover)
+    return lax.while_loop(lambda mover: (mover.status == status) & allowed(mover), use_draws, mover)

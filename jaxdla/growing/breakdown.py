@@ -12,7 +12,7 @@ from jaxdla.breakdown.stages import grow_sites, origin_of
 from jaxdla.breakdown.stream import STAGE
 from jaxdla.errors import InputError
 from jaxdla.growing.grower import CALL_SECONDS, Batch
-from jaxdla.growing.request import MIN_LATTICE_SIZE
+from jaxdla.growing.request import MIN_LATTICE_SIZE, mass_at_ending
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.machine import require_memory
 from jaxdla.model.endings import Ending
@@ -31,6 +31,7 @@ class BreakdownRequest(NamedTuple):
     edge: int | None  # Growth stops once a frozen site's neighbour is this far from the centre.
     height: int | None
     memory: int  # The bytes that one cluster needs; if it may stop short of `particles`, those that it surely needs.
+    likely_mass: int
 
 
 def check_breakdown(
@@ -56,7 +57,8 @@ def check_breakdown(
     if (surely := min(least.values())) > MAX_BREAKDOWN_MASS:
         raise InputError(f"{_LIMIT}, and so few cannot reach that {' or '.join(least)}; give a smaller one.")
     _require_memory(memory_for(model, surely), surely)
-    return BreakdownRequest(mass, edge, row, memory_for(model, surely))
+    likely = min(mass or MAX_BREAKDOWN_MASS, mass_at_ending(model, row))
+    return BreakdownRequest(mass, edge, row, memory_for(model, surely), likely)
 
 
 def memory_for(model: Model, mass: int) -> int:

@@ -19,7 +19,7 @@ from jaxdla.machine import format_bytes, require_memory
 from jaxdla.model.limits import MAX_MASS
 from jaxdla.model.settings import Model
 from jaxdla.model.starts import site_keys
-from jaxdla.spaces import SPACES
+from jaxdla.spaces import space_of
 
 MIN_WORDS = 1 << 21  # Every pool size is a compilation, and on the square lattice this one serves a million particles.
 ROOT_SLACK = 4  # In the plane the root is small, and one-sided rules reach much farther.
@@ -36,9 +36,9 @@ class Capacity(NamedTuple):
 
 def plan(model: Model, particles: int | None, extent: int | None = None) -> Capacity:
     """Room for growing to that mass or extent, whichever comes first."""
-    space, extent = SPACES[model.geometry], extent or model.geometry.max_extent
+    space, extent = space_of(model), extent or model.geometry.max_extent
     grid, estimates = space.grid, space.estimates
-    near = int(max(*(model.start.max(axis=0) - model.centre), *(model.centre - model.start.min(axis=0)))) + 1
+    near = max(extent_of(model, model.start), (model.width or 0) // 2) + 1
     to_edge = (max(extent, near) / estimates.extent_factor) ** (1 / estimates.extent_exponent)
     grown = min((particles or MAX_MASS) - len(model.start), to_edge if particles else to_edge / model.hits)
     expected = estimates.extent_factor * (grown * model.hits) ** estimates.extent_exponent
@@ -50,9 +50,15 @@ def plan(model: Model, particles: int | None, extent: int | None = None) -> Capa
     return Capacity(pool_size(words), radius)
 
 
+def extent_of(model: Model, sites: np.ndarray) -> int:
+    """Of these sites, from the centre along any coordinate, in whole spacings or diameters."""
+    ends = np.array([sites.min(axis=0), sites.max(axis=0)], np.int64) if len(sites) else np.array(model.centre)
+    return int(abs(ends - model.centre).max()) >> model.geometry.fraction_bits
+
+
 def words_per_site(model: Model, usual: bool) -> float:
     """For a cluster of the `usual` density, or for the sparsest."""
-    space = SPACES[model.geometry]
+    space = space_of(model)
     words = space.estimates.words_per_site if usual else space.estimates.most_words_per_site
     return words * (1 + (model.hits > 1) * space.grid.count_words / space.grid.sheet_words)
 
@@ -60,16 +66,19 @@ def words_per_site(model: Model, usual: bool) -> float:
 @functools.lru_cache(maxsize=1)
 def least_start_words(model: Model) -> int:
     """The sheets and pages that hold the start's own sites. A start that is too scattered for any pool is refused."""
-    grid = SPACES[model.geometry].grid
-    words, cells, cell_bits = 0, model.start - np.array(model.centre, np.int32), 0
-    for bits in (0, *grid.coarse_cell_bits):
+    grid = space_of(model).grid
+    given = model.start if model.walls is None else np.concatenate([model.start, model.walls])
+    cells = (given - np.array(model.centre, given.dtype) >> grid.fraction_bits).astype(np.int32, copy=False)
+    words, cell_bits = len(model.start) * grid.site_words // 2 if grid.chunk_slots else 0, 0
+    extra = grid.bucket_words + grid.count_words * (model.hits > 1)
+    for bits in (grid.finest_bits, *grid.coarse_cell_bits):
         cells, cell_bits = _distinct(cells >> bits - cell_bits) if bits else cells, bits
         sheets = _distinct((cells + grid.centre_cell) // grid.sheet_side)
-        words += len(sheets) * (grid.sheet_words + grid.count_words * (bits == 0 and model.hits > 1))
+        words += len(sheets) * (grid.sheet_words + extra * (bits == grid.finest_bits))
         words += len(_distinct(sheets >> grid.page_bits)) * grid.page_words
     if words > MAX_WORDS:
         raise InputError(
-            f"The start's {len(model.start):,} sites are so scattered that they need over {format_bytes(4 * words)}, "
+            f"The start's {len(given):,} sites are so scattered that they need over {format_bytes(4 * words)}, "
             f"and the limit for a cluster's field is {FIELD_LIMIT}; use fewer or closer sites."
         )
     return words

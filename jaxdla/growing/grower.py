@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Int32, UInt32, UInt64
+from jaxtyping import Int32, Integer, UInt32, UInt64
 
 from jaxdla.compiling import compiler_check
 from jaxdla.compiling.compilation import Program, compiled, sequential_device
@@ -18,16 +18,17 @@ from jaxdla.engine.commit import Info
 from jaxdla.engine.field import Int
 from jaxdla.engine.population import empty_log
 from jaxdla.engine.space import Space
-from jaxdla.engine.state import Limits, Setup, State, empty_state, make_physics
+from jaxdla.engine.state import Limits, Physics, Setup, State, empty_state, ending, make_physics
 from jaxdla.engine.stream import Words, host_numbers
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.growing import snapshots
 from jaxdla.growing.capacity import Capacity, make_room
 from jaxdla.growing.request import check_request, refuse_at_limit
 from jaxdla.growing.snapshots import Snapshot
+from jaxdla.model.endings import Ending
 from jaxdla.model.limits import MAX_MASS
 from jaxdla.model.settings import Model
-from jaxdla.spaces import SPACES
+from jaxdla.spaces import space_of
 
 CALL_SECONDS = 0.25
 ROWS_PER_CALL = 1 << 18
@@ -36,13 +37,15 @@ ROWS_PER_CALL = 1 << 18
 class Batch(NamedTuple):
     """Newly frozen sites, in the caller's coordinates, and the number of the walker that froze each."""
 
-    sites: Int32[np.ndarray, "n dimension"]
+    sites: Integer[np.ndarray, "n dimension"]
     walkers: UInt64[np.ndarray, " n"]
 
 
 def read_rows(model: Model, rows: np.ndarray) -> Batch:
     """The batch that these rows of a state's `frozen` list."""
-    return Batch(rows[:, :-2] + np.array(model.centre, np.int32), host_numbers(rows[:, -2:].T))
+    dtype = model.geometry.site_dtype
+    sites = np.ascontiguousarray(rows[:, :-2], "<i4").view(dtype)
+    return Batch(sites + np.array(model.centre, dtype), host_numbers(rows[:, -2:].T))
 
 
 class Grower:
@@ -55,16 +58,18 @@ class Grower:
         *,
         particles: int | None = None,
         lattice_size: int | None = None,
+        height: int | None = None,
         population: int | None = None,
         snapshot: Snapshot | None = None,
         capacity: Capacity | None = None,
         device: jax.Device | None = None,
         plain: bool | None = None,
+        like: Physics | None = None,
     ) -> None:
-        """`plain` is for the compiler's check: the form of every program, which is then taken on trust."""
-        self.model, self._device, space = model, device or sequential_device(), SPACES[model.geometry]
-        self.request = check_request(model, particles, lattice_size, population)
-        words, physics = jax.device_put((Words(*key), make_physics(space, model)), self._device)
+        """For the compiler's check: `plain` is every program's form, taken on trust, and `like` gives its shapes."""
+        self.model, self._device, space = model, device or sequential_device(), space_of(model)
+        self.request = check_request(model, particles, lattice_size, population, height)
+        words, physics = jax.device_put((Words(*key), make_physics(space, model, like)), self._device)
         self.setup = Setup(words, _device_tables(space, self._device), physics)
         self._plain = False if plain is None and compiler_check.is_tested(self._device) else plain
         capacity = capacity or self.request.capacity
@@ -96,9 +101,20 @@ class Grower:
         return self.request.population or int(rounds.automatic_population(self.setup.physics, self.state, endless))
 
     @property
+    def spent(self) -> int:
+        """In a scene, the draws since the last site froze."""
+        return int(self.state.course.spent) if self.state.course else 0
+
+    @property
+    def ending(self) -> Ending:
+        course = self.state.course
+        return Ending(int(ending(jax.device_get(course), self.request.limits, np))) if course else Ending.NONE
+
+    @property
     def finished(self) -> bool:
         particles, edge = self.request.particles, self.request.edge
-        return (particles is not None and self.mass >= particles) or (edge is not None and self.extent >= edge)
+        at_size = (particles is not None and self.mass >= particles) or (edge is not None and self.extent >= edge)
+        return at_size or self.ending != Ending.NONE
 
     def advance(self, walkers: int | None = None) -> Batch:
         """Lets up to `walkers` arrive: by default, about a quarter of a second's worth."""
@@ -124,7 +140,7 @@ class Grower:
 
     def marked(self) -> int:
         """The number of frozen and sticky sites."""
-        return snapshots.count_marked(self.model, self.state.field)
+        return snapshots.count_marked(self.model, self.state.field) if self.model.geometry.is_lattice else self.mass
 
     def hit_counts(self) -> Int32[np.ndarray, "m dimension+1"]:
         """Each sticky site that has been hit but has not frozen, and its count."""
@@ -157,10 +173,11 @@ class Grower:
         # Only a population that needs a larger log has a program of its own.
         population = self.request.population if self.request.population > rounds.MAX_AUTOMATIC_POPULATION else None
         settings: Any = {"snapshot": snapshot, "capacity": Capacity(words, 1), "device": self._device, "plain": plain}
+        settings["like"] = self.setup.physics
         model = compiler_check.trial_model(self.model)
         return Grower(compiler_check.TRIAL_KEY, model, particles=mass, population=population, **settings)
 
-    def finish(self) -> Int32[np.ndarray, "n dimension"]:
+    def finish(self) -> Integer[np.ndarray, "n dimension"]:
         """Grows to the end, and returns the new sites."""
         batches = [self.model.start[:0]]
         while not self.finished:
@@ -175,7 +192,7 @@ class Grower:
 
         def form(plain: bool) -> Program:
             pool: Any = jax.ShapeDtypeStruct((words,), np.uint32)
-            arguments = self._arguments(empty_state(self.setup.space.grid, pool, 1, ROWS_PER_CALL, 0), 1)
+            arguments = self._arguments(empty_state(self.setup.physics, pool, 1, ROWS_PER_CALL), 1)
             return compiled(_advance, self._device, arguments, 1, plain=plain, max_population=self.request.log_size)
 
         def trial(plain: bool) -> bool:
@@ -186,7 +203,7 @@ class Grower:
                 sites = np.concatenate([sites, grower.finish()])
                 if not compiler_check.is_pinned(self.model, sites):
                     return False
-                snapshot = Snapshot(sites, grower.arrivals, grower.hit_counts())
+                snapshot = Snapshot(sites, grower.arrivals, grower.hit_counts(), grower.spent)
                 del grower
             return True
 

@@ -13,7 +13,7 @@ from jaxdla.growing.hosts import Hosts
 from jaxdla.growing.order import Order, Rows
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.growing.workers import Backlog, make_grower, make_workers
-from jaxdla.spaces import SPACES
+from jaxdla.spaces import space_of
 from jaxdla.terminal.progress import Progress
 
 TICK_SECONDS = 0.25
@@ -94,7 +94,7 @@ class ClusterGrowth(Growth):
     def __init__(self, order: Order, keep: Keep, snapshot: Snapshot | None = None) -> None:
         super().__init__(order, keep)
         self.grower = grower = make_grower(order, order.key, snapshot)
-        if grower.finished and not grower.arrivals and grower.mass != order.particles:
+        if grower.finished and not grower.arrivals and grower.mass != order.particles and not grower.ending:
             warnings.warn(
                 f"nothing grew: the start's marked sites already reach {grower.extent:,} from its centre; give a "
                 f"lattice_size of at least {2 * grower.extent + 4:,}.",
@@ -119,10 +119,10 @@ class ClusterGrowth(Growth):
         (mass, arrivals, extent), model, edge = tally, self.order.model, self.grower.request.edge
         total, notes = self.order.particles or math.inf, [f"{arrivals:,} walkers"] * model.discards
         if edge is not None:
-            exponent = 1 / SPACES[model.geometry].estimates.extent_exponent
+            exponent = 1 / space_of(model).estimates.extent_exponent
             total = min(total, mass * max(1, edge / max(1, extent)) ** exponent)
             notes.append(f"extent {extent:,}")
-        return mass, round(total), ", ".join(notes)
+        return mass, round(min(total, max(mass, self.grower.request.likely_mass))), ", ".join(notes)
 
 
 class EnsembleGrowth(Growth):
@@ -134,7 +134,7 @@ class EnsembleGrowth(Growth):
         super().__init__(order, keep)
         self._backlog, self._before = Backlog(ranges, snapshots), before
         self._growers = make_workers(order, self._backlog)
-        self._finished, self._counting = 0, threading.Lock()
+        self._finished, self._mass, self._counting = 0, 0, threading.Lock()
 
     def snapshots(self) -> dict[int, Snapshot]:
         """The unfinished clusters that have begun to grow. The workers must be at rest."""
@@ -147,12 +147,18 @@ class EnsembleGrowth(Growth):
         self._keep(rows)
         with self._counting:
             self._finished += len(rows.sites)
+            self._mass += rows.sites[..., 0].size if rows.masses is None else int(rows.masses.sum())
         for index in self._backlog.snapshots and rows.indices:
             self._backlog.snapshots.pop(index, None)
 
     def _tally(self) -> tuple[int, ...]:
-        return self._finished, sum(worker.grown for worker in self._growers)
+        return self._finished, self._mass, sum(worker.grown for worker in self._growers)
 
     def _standing(self, *tally: int) -> tuple[int, int, str]:
-        finished, mass, clusters = self._before + tally[0], self.order.particles, self.order.clusters or 0
-        return finished * mass + tally[1], clusters * mass, f"{finished:,} of {clusters:,} clusters"
+        (here, total, growing), clusters = tally, self.order.clusters or 0
+        finished, mass = self._before + here, total // here if here else self.order.request.likely_mass
+        return (
+            finished * mass + min(growing, (clusters - finished) * mass),
+            clusters * mass,
+            f"{finished:,} of {clusters:,} clusters",
+        )

@@ -11,9 +11,10 @@ from jaxtyping import Integer, UInt32, UInt64
 
 from jaxdla.compiling.compilation import sequential_device
 from jaxdla.errors import InputError
-from jaxdla.growing.request import Request, check_request
+from jaxdla.growing.breakdown import check_breakdown
+from jaxdla.growing.request import check_request
 from jaxdla.model.limits import MAX_CLUSTERS
-from jaxdla.model.settings import Model, check_count, check_particles
+from jaxdla.model.settings import Model, check_count, check_height, check_particles
 
 THREADS, LOCKSTEP = ENGINES = ("threads", "lockstep")
 
@@ -39,8 +40,9 @@ class Order:
 
     key: UInt32[np.ndarray, "2"]
     model: Model
-    particles: Any  # None only if there is a `lattice_size`.
+    particles: Any  # None only if something else ends the growth.
     lattice_size: int | None
+    height: int | None
     clusters: int | None  # None for the key's own cluster, and otherwise the size of its ensemble.
     population: Any
     batch: int | None  # At most this many clusters are in growth at once in a process.
@@ -48,9 +50,16 @@ class Order:
     devices: list[jax.Device]
 
     @functools.cached_property
-    def request(self) -> Request:
+    def request(self) -> Any:
         """Refuses what is past the limits or the memory. A run that has nothing left to grow never asks for it."""
-        return check_request(self.model, self.particles, self.lattice_size, self.population)
+        if self.model.eta is not None:
+            return check_breakdown(self.model, self.particles, self.lattice_size, self.height)
+        return check_request(self.model, self.particles, self.lattice_size, self.population, self.height)
+
+    @property
+    def may_end_early(self) -> bool:
+        """Whether an ensemble's members can differ in mass."""
+        return self.model.has_scene
 
     @property
     def site_bytes(self) -> int:
@@ -63,6 +72,7 @@ def make_order(
     particles: Any,
     *,
     lattice_size: Any = None,
+    height: Any = None,
     clusters: Any = None,
     population: Any = None,
     batch: Any = None,
@@ -72,18 +82,22 @@ def make_order(
     """Unless they are named, one cluster grows on the CPU, and an ensemble on JAX's default platform by its engine."""
     if clusters is not None:
         clusters = check_count("clusters", clusters, 1, MAX_CLUSTERS)
-    if particles is not None or clusters is not None:
+    height = None if height is None else check_height(height, model)
+    if particles is not None or (clusters is not None and height is None and model.source is None):
         particles = check_particles(particles, model)
     lattice_size = None if lattice_size is None else check_count("lattice_size", lattice_size)
     batch = None if batch is None else check_count("batch", batch, 1)
     devices = find_devices(device)
+    if model.eta is not None and (population is not None or engine == LOCKSTEP):
+        name = "population" if population is not None else f"the engine {LOCKSTEP}"
+        raise InputError(f"{name} has no meaning with eta, which has no walkers; leave it out.")
     if engine is None:
-        engine = THREADS if clusters is None or devices[0].platform == "cpu" else LOCKSTEP
+        engine = THREADS if clusters is None or model.eta is not None or devices[0].platform == "cpu" else LOCKSTEP
     if not isinstance(engine, str) or engine not in ENGINES:
         raise InputError(f"engine must be {' or '.join(ENGINES)}, not {engine!r:.60}.")
     if engine == THREADS:
         devices = [sequential_device() if device is None else devices[0]]
-    return Order(key, model, particles, lattice_size, clusters, population, batch, engine, devices)
+    return Order(key, model, particles, lattice_size, height, clusters, population, batch, engine, devices)
 
 
 def find_devices(device: Any) -> list[jax.Device]:

@@ -7,43 +7,65 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Int32, Int64
+from jaxtyping import Int64, Real
 
 from jaxdla.engine import probes as engine
 from jaxdla.engine.probes import PROBES_PER_CALL
 from jaxdla.engine.stream import Words, host_words, key_words
+from jaxdla.engine.walker import STUCK
 from jaxdla.engine.xla import with_64_bits
+from jaxdla.errors import InputError
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.order import find_devices
 from jaxdla.machine import usable_cores
 from jaxdla.model.geometry import find_geometry
+from jaxdla.model.limits import MAX_DRAWS_PER_SITE
 from jaxdla.model.settings import check_count, make_model
 from jaxdla.model.starts import check_start, site_keys
+from jaxdla.spaces.continuum.space import LABEL_SHIFT
 
 MAX_PROBES = 2**50
 CALLS_AT_ONCE = 8  # For each core or device, between the times that the hits are added up.
 
 
 class Probes(NamedTuple):
-    """The sticky sites that were hit, by z, y and then x, and how often."""
+    """The sticky sites that were hit, by z, y and then x, and how often.
 
-    sites: Int32[np.ndarray, "n dimension"]
+    Off the lattice they are the centres of the particles that were touched, in the order and the unit given.
+    """
+
+    sites: Real[np.ndarray, "n dimension"]
     hits: Int64[np.ndarray, " n"]
 
 
 def probe(
-    key: Any, frozen_sites: Any, probes: int, *, rule: Any = None, space: str = "square", device: Any = None
+    key: Any,
+    frozen_sites: Any,
+    probes: int,
+    *,
+    rule: Any = None,
+    sticking: float = 1.0,
+    space: str = "square",
+    diameter: float | None = None,
+    width: int | None = None,
+    source: Any = None,
+    walls: Any = None,
+    drift: Any = None,
+    device: Any = None,
 ) -> Probes:
-    """Sends `probes` walkers from infinity to a cluster, on all cores or devices, and counts where they end.
+    """Sends `probes` walkers to a cluster, on all cores or devices, and counts where they end.
 
-    `rule`, `space` and `device` are as for `grow`. A walker that steps onto a frozen site, as some rules allow, is not
-    counted. The result depends on the key, and not on the number of cores or devices.
+    The keywords are as for `grow`. A walker that steps onto a frozen site, as some rules allow, is not counted.
+    The result depends on the key, and not on the number of cores or devices.
     """
-    model = make_model(rule, check_start(frozen_sites, "frozen_sites", find_geometry(space)), space=space)
+    given = check_start(frozen_sites, "frozen_sites", find_geometry(space), diameter=diameter, width=width)
+    model = make_model(
+        rule, given, sticking, space=space, diameter=diameter, width=width, source=source, walls=walls, drift=drift
+    )
     total, devices = check_count("probes", probes, 1, MAX_PROBES), find_devices(device)
     cluster = Grower(key_words(key), model, particles=len(model.start))
     workers = [functools.partial(_on_cpu, cluster)] * usable_cores()
-    if not _suits_rounds(devices[0]):
+    if not (_suits_rounds(devices[0]) or model.has_scene):  # Only rounds can give up on a walker.
         with jax.enable_x64(True):
             workers = [
                 functools.partial(_in_lockstep, *jax.device_put((cluster.setup, cluster.state), on)) for on in devices
@@ -58,7 +80,12 @@ def probe(
             ends = np.asarray(worker(Words(*host_words(first)), np.int32(min(PROBES_PER_CALL, total - first))))
         finally:
             idle.put(worker)
-        sites = ends[ends[:, -1] > 0, :-1]
+        if (ends[: total - first, -1] < STUCK).any():
+            raise InputError(
+                f"A probe did not end within {MAX_DRAWS_PER_SITE:,} draws; move the source, or change the walls or the "
+                "drift, so that walkers can reach the cluster."
+            )
+        sites = ends[ends[:, -1] == STUCK, :-1]
         return _add_up([Probes(sites, np.ones(len(sites), np.int64))])
 
     found: list[Probes] = []
@@ -66,7 +93,11 @@ def probe(
     with ThreadPoolExecutor(len(workers), "jaxdla") as threads:
         for index in range(0, len(firsts), at_once):
             found = [_add_up([*found, *threads.map(send, firsts[index : index + at_once])])]
-    return found[0]._replace(sites=found[0].sites + np.array(model.centre, np.int32))
+    if model.geometry.is_lattice:
+        return found[0]._replace(sites=found[0].sites + np.array(model.centre, np.int32))
+    keys = site_keys(np.concatenate([model.start - model.centre >> LABEL_SHIFT, found[0].sites]))
+    _, touched, rows = np.intersect1d(keys[: len(given)], keys[len(given) :], assume_unique=True, return_indices=True)
+    return Probes(given[np.sort(touched)], found[0].hits[rows[np.argsort(touched)]])
 
 
 def _suits_rounds(device: jax.Device) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int32, Int64, UInt32
+from jaxtyping import Integer, Real, UInt32
 
 from jaxdla.engine import walker as life
 from jaxdla.engine.stream import Words, host_words
@@ -12,14 +12,17 @@ from jaxdla.engine.tracing import trace
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.settings import Model
+from jaxdla.spaces.continuum.space import DIAMETER, HOP
 
-Column = Int64[np.ndarray, " moves"]
+Column = Real[np.ndarray, " moves"]  # int64 on a lattice; off it, float64 diameters.
 
 
 class Path(NamedTuple):
     """A walker's moves in the plane. A "step" is to a neighbouring site."""
 
-    move: np.ndarray  # "launch", "step" or "end"; "line" or "square" on the square lattice, and elsewhere "jump".
+    # "launch" or "end"; "step"; "line" or "square" on the square lattice, and elsewhere "jump"; off the lattice "hop";
+    # and "return" for the one move back from far away, off the lattice or above a floor.
+    move: np.ndarray
     x: Column  # After the move, in the caller's coordinates.
     y: Column
     size: Column  # A square's half side, a line's height, or the radius that a jump needs clear.
@@ -38,7 +41,7 @@ class Path3D(NamedTuple):
 def retrace(
     key: UInt32[np.ndarray, "2"],
     model: Model,
-    sites: Iterable[Int32[np.ndarray, "n dimension"]],
+    sites: Iterable[Integer[np.ndarray, "n dimension"]],
     walker: int,
     mass: int | None = None,
 ) -> Path | Path3D:
@@ -60,11 +63,15 @@ def path_on(grower: Grower, walker: int) -> Path | Path3D:
 
 
 def _name_moves(rows: np.ndarray, model: Model, near_name: str, far_name: str) -> Path | Path3D:
-    rows = rows[~np.append(rows[1:, 2] > 0, False)]  # Drops the steps that were taken back.
+    rows, geometry = rows[~np.append(rows[1:, 2] > 0, False)], model.geometry  # Drops the steps that were taken back.
     status, size, places = rows[:, 0], rows[:, 1], rows[:, 3:] + model.centre
-    is_step = model.geometry.squared_length(np.diff(places, axis=0, prepend=places[:1]).T.astype(float)) == 1
-    kinds = [status == life.LOST, status == life.FAR, is_step & (size == 1)]
-    move = np.select(kinds, ["launch", far_name, "step"], near_name)
-    kept = (size > 0) | (status == life.LOST)  # A look that only changes the level is no move.
+    moved = geometry.squared_length(np.diff(places, axis=0, prepend=places[:1]).T.astype(float))
+    is_step = (size == 1) & ((moved == 1) | model.has_scene)  # In a scene it may wrap round, or stay beside a wall.
+    kinds = [status == life.LOST, status == life.FAR, is_step if geometry.is_lattice else size == HOP]
+    move = np.select(kinds, ["launch", far_name, "step" if geometry.is_lattice else "hop"], near_name)
+    kept = (size > 0) | (status != life.NEAR)  # A look that only changes the level is no move.
     move[-1], size[-1], kept[-1] = "end", 0, True
-    return (Path if places.shape[1] == 2 else Path3D)._make([move[kept], *places[kept].T, size[kept]])
+    columns = np.vstack([places[kept].T, size[kept]])
+    return (Path if places.shape[1] == 2 else Path3D)._make(
+        [move[kept], *(columns if geometry.is_lattice else columns / DIAMETER)]
+    )

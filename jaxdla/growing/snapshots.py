@@ -9,11 +9,12 @@ import numpy as np
 from jaxtyping import Int32
 
 from jaxdla.engine.field import Field
-from jaxdla.engine.rebuild import add_hit_counts, add_sites
+from jaxdla.engine.grid import CELLS_PER_WORD, Grid
+from jaxdla.engine.rebuild import add_hit_counts, add_obstacles, add_sites
 from jaxdla.engine.state import Physics, State, empty_state
 from jaxdla.growing.capacity import Capacity, make_room, root_of, zero_pool
 from jaxdla.model.settings import Model
-from jaxdla.spaces import SPACES
+from jaxdla.spaces import space_of
 
 ROWS_AT_ONCE = 1 << 16
 PAGES_AT_ONCE = 4
@@ -42,27 +43,50 @@ def build_state(
     `program(function, arguments, index of the state)` compiles.
     """
     device = physics.stamps.device
-    state = empty_state(
-        physics.space.grid, zero_pool(capacity.words, device), capacity.root_radius, rows, snapshot.arrivals
-    )
+    pool = zero_pool(capacity.words, device)
+    state = empty_state(physics, pool, capacity.root_radius, rows, snapshot.arrivals, snapshot.spent)
     state = jax.device_put(state, device)
+
+    def with_room(state: State, sites: np.ndarray) -> State:
+        return make_room(state, model.geometry.max_extent, (int(abs(sites).max()) >> model.geometry.fraction_bits) + 1)
+
     blocks = [snapshot.sites] if isinstance(snapshot.sites, np.ndarray) else snapshot.sites
-    for sites in _pieces(itertools.chain([model.start], blocks), model.centre):
+    for sites in _pieces(itertools.chain([model.start], blocks), np.array(model.centre, model.start.dtype)):
         while len(sites):
-            state = make_room(state, model.geometry.max_extent, int(abs(sites).max()) + 1)
+            state = with_room(state, sites)
             before, arguments = int(state.mass), (physics, state, *_padded(sites))
             state = program(add_sites, arguments, 1)(*arguments)
             sites = sites[int(state.mass) - before :]
-    for counts in _pieces([snapshot.hit_counts], (*model.centre, 0)):
+    for obstacles, stamps in physics.space.obstacles(model):
+        for sites in _pieces([obstacles], np.zeros(1, np.int32)):
+            while len(sites):
+                stamping = (physics, with_room(state, sites), stamps, *_padded(sites))
+                state, done = program(add_obstacles, stamping, 1)(*stamping)
+                sites = sites[int(done) :]
+    for counts in _pieces([snapshot.hit_counts], np.array([*model.centre, 0], model.start.dtype)):
         state = program(add_hit_counts, (state, *_padded(counts)), 0)(state, *_padded(counts))
     return state
 
 
 def count_marked(model: Model, field: Field) -> int:
     """The number of frozen and sticky sites."""
-    carry = (16 - SPACES[model.geometry].sticky_nearness) * EACH_CELL  # Into the top bit, from a marked cell's others.
-    sheets = (words for _, words in _fine_sheets(field, 0, field.grid.sheet_words))
-    return sum(int(np.bitwise_count(words & (words & 7 * EACH_CELL) + carry & 8 * EACH_CELL).sum()) for words in sheets)
+    carry = (16 - space_of(model).sticky_nearness) * EACH_CELL  # Into the top bit, from a marked cell's others.
+    total = 0 if model.walls is None else -len(model.walls)
+    for corners, words in _fine_sheets(field, 0, field.grid.sheet_words):
+        tops = words & (words & 7 * EACH_CELL) + carry & 8 * EACH_CELL
+        if model.width is not None:
+            tops &= _within_width(field.grid, corners[:, 0] + model.centre[0], model.width)
+        total += int(np.bitwise_count(tops).sum())
+    return total
+
+
+def _within_width(grid: Grid, columns: np.ndarray, width: int) -> np.ndarray:
+    """For sheets that begin at these x, a mask without the cells that are only images."""
+    tiles, side = 1 << grid.sheet_bits, grid.tile_side
+    x = columns[:, None] + np.arange(grid.sheet_side)
+    cells = np.uint32(15) * ((x >= 0) & (x < width)).reshape(len(x), 1, tiles, 1, -1, CELLS_PER_WORD)
+    row = (cells << np.arange(0, 32, 4, dtype=np.uint32)).sum(axis=-1, dtype=np.uint32)
+    return np.broadcast_to(row, (len(x), tiles, tiles, side, row.shape[-1])).reshape(len(x), -1)
 
 
 def hit_counts(model: Model, field: Field) -> Int32[np.ndarray, "m dimension+1"]:
@@ -91,10 +115,10 @@ def _fine_sheets(field: Field, first_word: int, words: int) -> Iterator[tuple[np
         yield corners - grid.centre_cell, sheets[pointers[tuple(used.T)] + 1 + first_word]
 
 
-def _pieces(blocks: Iterable[np.ndarray], origin: tuple[int, ...]) -> Iterator[np.ndarray]:
+def _pieces(blocks: Iterable[np.ndarray], origin: np.ndarray) -> Iterator[np.ndarray]:
     for block in blocks:
         for first in range(0, len(block), ROWS_AT_ONCE):
-            yield np.asarray(block[first : first + ROWS_AT_ONCE], np.int32) - np.array(origin, np.int32)
+            yield np.asarray(block[first : first + ROWS_AT_ONCE], origin.dtype) - origin
 
 
 def _padded(rows: np.ndarray) -> tuple[np.ndarray, np.int32]:

@@ -15,7 +15,7 @@ from jaxtyping import Bool, Int32
 from jaxdla.compiling.compiler_check import has_fallen_back
 from jaxdla.engine import rounds
 from jaxdla.engine.population import empty_log
-from jaxdla.engine.state import Limits, Physics, Setup, State, field_has_room
+from jaxdla.engine.state import Limits, Physics, Setup, State, field_has_room, state_ending
 from jaxdla.engine.stream import Words, is_key, key_data, seed_key
 from jaxdla.engine.xla import after_reading, one_kernel, with_64_bits
 from jaxdla.errors import InputError
@@ -25,6 +25,7 @@ from jaxdla.growing.request import check_request
 from jaxdla.machine import require_memory
 from jaxdla.model.limits import MAX_POPULATION
 from jaxdla.model.settings import check_count, make_model
+from jaxdla.spaces import space_of
 
 Arguments = ParamSpec("Arguments")
 
@@ -35,16 +36,31 @@ class GrowthState(NamedTuple):
     cluster: State
     physics: Physics
     goal: Limits
-    centre: Int32[Array, " dimension"]
+    centre: Int32[Array, " words"]
 
     @property
     def mass(self) -> Int32[Array, ""]:
         return self.cluster.mass
 
     @property
-    def sites(self) -> Int32[Array, "particles dimension"]:
-        """The first `mass` rows are the frozen sites, in order of arrival; the rest mean nothing yet."""
-        return self.cluster.frozen[..., :-2] + self.centre[..., None, :]
+    def sites(self) -> Any:
+        """The first `mass` rows are the frozen sites, in order of arrival; the rest mean nothing yet.
+
+        Off the lattice they need 64 bits, so they are a NumPy array, and are not to be had under jit.
+        """
+        words, centre = self.cluster.frozen[..., :-2], self.centre[..., None, :]
+        if self.physics.space.geometry.is_lattice:
+            return words + centre
+        if isinstance(words, jax.core.Tracer):
+            raise InputError(
+                "Off the lattice the sites need 64 bits; return the state, and read its sites outside jit."
+            )
+        return np.add(*(np.ascontiguousarray(each, "<i4").view("<i8") for each in (words, centre)))
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The same rows in Cartesian coordinates, on the host."""
+        return self.physics.space.geometry.positions(self.sites)
 
 
 class GrowthInfo(NamedTuple):
@@ -53,7 +69,7 @@ class GrowthInfo(NamedTuple):
     arrivals: Int32[Array, ""]  # Walkers that ended. A change of reach cuts a round short.
     frozen: Int32[Array, ""]  # Those that froze a site.
     replayed: Int32[Array, ""]  # Those that the commit step had to walk on.
-    finished: Bool[Array, ""]  # The final mass is reached, or the limit on the extent.
+    finished: Bool[Array, ""]  # The final mass is reached, or the limit on the extent, or the scene's end.
     out_of_room: Bool[Array, ""]  # Steps do nothing until the state has been through `enlarge`.
 
 
@@ -71,20 +87,37 @@ def _refusing_keys(function: Callable[Arguments, GrowthState]) -> Callable[Argum
 
 @_refusing_keys
 def init(
-    particles: int, *, rule: Any = None, start: Any = None, sticking: float = 1.0, hits: int = 1, space: str = "square"
+    particles: int,
+    *,
+    rule: Any = None,
+    start: Any = None,
+    sticking: float = 1.0,
+    hits: int = 1,
+    space: str = "square",
+    diameter: float | None = None,
+    width: int | None = None,
+    height: int | None = None,
+    source: Any = None,
+    walls: Any = None,
+    drift: Any = None,
+    eta: None = None,
 ) -> GrowthState:
     """The start, with room to grow to a mass of `particles`. The arguments are those of `grow`. Call it outside jit."""
     _refuse_tracing("state = jaxdla.init(particles)", particles, jnp.negative(0))
-    model = make_model(rule, start, sticking, hits, space)
-    request = check_request(model, check_count("particles", particles))
-    shape = (int(request.limits.mass), model.geometry.dimension + 2)
+    if eta is not None:
+        raise InputError("eta has no walkers for step to advance; use jaxdla.grow(key, particles, eta=...).")
+    scene = {"width": width, "source": source, "walls": walls, "drift": drift}
+    model = make_model(rule, start, sticking, hits, space, diameter=diameter, **scene)
+    request = check_request(model, check_count("particles", particles), height=height)
+    shape = (int(request.limits.mass), space_of(model).grid.site_words + 2)
     # The list of sites is made on the host, and copied to the device.
     require_memory(4 * (request.capacity.words + 2 * shape[0] * shape[1]), f"A state for {shape[0]:,} sites")
-    centre, frozen = np.array(model.centre, np.int32), np.zeros(shape, np.int32)
-    frozen[: len(model.start), :-2] = model.start - centre
-    grower = Grower(seed_key(0), model, particles=request.particles)
+    centre, frozen = np.array(model.centre, model.geometry.site_dtype), np.zeros(shape, np.int32)
+    frozen[: len(model.start), :-2] = (model.start - centre).view("<i4")
+    grower = Grower(seed_key(0), model, particles=request.particles, height=height)
     cluster = grower.state._replace(frozen=frozen, listed=np.int32(len(model.start)))  # type: ignore[arg-type]
-    return jax.device_put(GrowthState(cluster, grower.setup.physics, request.limits, centre), cluster.mass.device)  # type: ignore[arg-type]
+    state = GrowthState(cluster, grower.setup.physics, request.limits, centre.view("<i4"))  # type: ignore[arg-type]
+    return jax.device_put(state, cluster.mass.device)
 
 
 @with_64_bits
@@ -143,6 +176,7 @@ def _step(words: Array, state: GrowthState, population: int, plain: bool) -> tup
 
     cluster, info = one_round(words, state.physics, state.cluster, state.goal)
     finished = (cluster.mass >= state.goal.mass) | (cluster.extent >= state.goal.extent)
+    finished |= state_ending(cluster, state.goal) != 0
     report = GrowthInfo(
         info.arrivals, cluster.mass - state.mass, info.replayed, finished, ~finished & ~field_has_room(cluster)
     )

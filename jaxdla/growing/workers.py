@@ -1,19 +1,24 @@
 """An ensemble's workers. Each takes clusters from a backlog, and grows them in calls so short that it can stop soon."""
 
 import collections
+import dataclasses
 import functools
+import itertools
 import math
 import threading
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
+from jaxdla.compiling.compilation import sequential_device
 from jaxdla.engine.stream import member_keys
+from jaxdla.growing.breakdown import BreakdownGrower
 from jaxdla.growing.capacity import MEMORY_SHARE
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.lockstep import Lockstep
 from jaxdla.growing.order import LOCKSTEP, Order, Rows
-from jaxdla.growing.series import Series, blank_sites, clusters_per_call
+from jaxdla.growing.series import Clusters, Series, blank_sites, clusters_per_call, widened
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.machine import available_memory, require_memory, usable_cores
 
@@ -29,6 +34,11 @@ class Backlog:
         self.total = sum(map(len, self._ranges))
         self.snapshots = snapshots  # By index: where some of them can go on from.
 
+    def add(self, index: int, snapshot: Snapshot) -> None:
+        with self._lock:
+            self._ranges.append(range(index, index + 1))
+            self.snapshots[index] = snapshot
+
     def take(self, count: int) -> range:
         """The next consecutive indices, `count` at most. Empty when none is left."""
         with self._lock:
@@ -42,8 +52,8 @@ def make_workers(order: Order, backlog: Backlog) -> list["SerialWorker | Lockste
     """One for all the devices, or one for each core that memory allows."""
     if order.engine == LOCKSTEP:
         return [LockstepWorker(order, backlog)]
-    each = 4 * order.request.capacity.words + order.site_bytes * order.particles
-    require_memory(each, f"A cluster of {order.particles:,} particles, with its sites,")
+    each = order.request.memory + order.site_bytes * order.request.likely_mass
+    require_memory(each, f"A cluster of {order.request.likely_mass:,} particles, with its sites,")
     fit = int(MEMORY_SHARE * available_memory() / each)
     count = max(1, min(usable_cores(), backlog.total, fit, order.batch or fit))
     return [SerialWorker(order, backlog, max(1, math.ceil(backlog.total / count))) for _ in range(count)]
@@ -54,19 +64,20 @@ class SerialWorker:
 
     def __init__(self, order: Order, backlog: Backlog, share: int) -> None:
         self._order, self._backlog, self._share = order, backlog, share
-        self._first_row = len(order.model.start)
+        self._first_row, self._mass = len(order.model.start), order.request.likely_mass
         self._pending = range(0)
         self._grower: Grower | None = None  # Of the first pending cluster, while it grows alone.
-        self._sites = blank_sites(order.model, 0, order.particles)
+        self._sites = blank_sites(order.model, 0, self._mass)
         self.grown = 0  # The sites that have frozen on the clusters in hand.
         # Until a cluster has shown better, suppose the worst: a needle that takes walkers only at its tip.
-        discarded = 1 if order.model.shields_frozen_sites else math.sqrt(order.particles)
-        self._walkers_each = (order.particles - self._first_row) * order.model.hits * discarded
+        discarded = 1 if order.model.shields_frozen_sites else math.sqrt(self._mass)
+        self._walkers_each = (self._mass - self._first_row) * order.model.hits * discarded
 
     def advance(self) -> list[Rows] | None:
         """Works a little, and returns what it finished; None once there is nothing left for it to do."""
         by_time = int(WALKERS_PER_CALL * self._order.model.sticking / max(1, self._walkers_each))
-        together = min(self._share, clusters_per_call(self._order.model, self._order.particles), by_time)
+        together = min(self._share, clusters_per_call(self._order.model, self._mass), by_time)
+        together *= self._order.model.eta is None
         self._pending = self._pending or self._backlog.take(max(1, together))
         if not self._pending:
             return None
@@ -81,42 +92,50 @@ class SerialWorker:
         if self._grower is None:
             return {}
         sites = self._sites[0, self._first_row : self._grower.mass]
-        return {self._pending[0]: Snapshot(sites, self._grower.arrivals, self._grower.hit_counts())}
+        return {self._pending[0]: Snapshot(sites, self._grower.arrivals, self._grower.hit_counts(), self._grower.spent)}
 
     @functools.cached_property
     def _series(self) -> Series:
         return Series(make_grower(self._order, self._order.key, None))
 
     def _grow_series(self, indices: range) -> Rows | None:
-        sites, arrivals = self._series.grow(_keys(self._order, indices))
-        return Rows(indices[0], sites, arrivals) if len(sites) else self._grow_alone()
+        clusters = self._series.grow(_keys(self._order, indices))
+        return _rows(self._order, indices[0], clusters) if len(clusters.sites) else self._grow_alone()
 
     def _grow_alone(self) -> Rows | None:
         if (grower := self._grower) is None:
             snapshot = self._backlog.snapshots.get(self._pending[0])
             grower = make_grower(self._order, _keys(self._order, self._pending[:1])[0], snapshot)
-            self._grower, self._sites = grower, blank_sites(self._order.model, 1, self._order.particles)
+            self._grower, self._sites = grower, blank_sites(self._order.model, 1, max(self._mass, grower.mass))
             if snapshot:
                 self._sites[0, self._first_row : grower.mass] = snapshot.sites
         if not grower.finished:
             before, batch = grower.mass, grower.advance()
+            self._sites = widened(self._sites, grower.mass)
             self._sites[0, before : grower.mass] = batch.sites
             self.grown = grower.mass - self._first_row
         if not grower.finished:
             return None
         self._grower, self.grown = None, 0
-        return Rows(self._pending[0], self._sites, np.array([grower.arrivals], np.uint64))
+        counts = np.array([grower.arrivals], np.uint64), np.array([grower.mass]), np.array([grower.ending])
+        return _rows(self._order, self._pending[0], Clusters(self._sites[:, : grower.mass], *counts))
 
 
 class LockstepWorker:
-    """One batch after another, on all the devices."""
+    """One batch after another, on all the devices. A cluster that stalls there is finished on the CPU."""
 
     def __init__(self, order: Order, backlog: Backlog) -> None:
         self._order, self._backlog, self._engine = order, backlog, Lockstep(order.model, order.request, order.devices)
         self._batch, self._indices, self.grown = self._engine.batch_size(backlog.total, order.batch), range(0), 0
+        self._stalled = Backlog([], {})
+        self._on_cpu = SerialWorker(dataclasses.replace(order, devices=[sequential_device()]), self._stalled, 0)
 
     def advance(self) -> list[Rows] | None:
         engine, begun = self._engine, self._backlog.snapshots
+        if (finished := self._on_cpu.advance()) is not None:
+            for rows in finished:
+                del self._stalled.snapshots[rows.first]
+            return finished
         if not self._indices:
             if not (indices := self._backlog.take(self._batch)):
                 return None
@@ -127,15 +146,28 @@ class LockstepWorker:
         if not engine.finished:
             return []
         first, self._indices, self.grown = self._indices[0], range(0), 0
-        return [Rows(first, engine.sites, engine.arrivals())]
+        stalled = np.flatnonzero(engine.stalled).tolist()
+        for k, snapshot in enumerate(engine.snapshots() if stalled else []):
+            if engine.stalled[k]:
+                self._stalled.add(first + k, snapshot)
+        between = (slice(a + 1, b) for a, b in itertools.pairwise([-1, *stalled, len(engine.masses)]) if b > a + 1)
+        return [_rows(self._order, first + part.start, engine.clusters(part)) for part in between]
 
     def snapshots(self) -> dict[int, Snapshot]:
-        return dict(zip(self._indices, self._engine.snapshots(), strict=True)) if self._indices else {}
+        loaded = dict(zip(self._indices, self._engine.snapshots(), strict=True)) if self._indices else {}
+        return loaded | self._stalled.snapshots | self._on_cpu.snapshots()
 
 
-def make_grower(order: Order, key: np.ndarray, snapshot: Snapshot | None) -> Grower:
-    sizes = {"particles": order.particles, "lattice_size": order.lattice_size, "population": order.population}
-    return Grower(key, order.model, **sizes, snapshot=snapshot, device=order.devices[0])
+def make_grower(order: Order, key: np.ndarray, snapshot: Snapshot | None) -> Any:
+    """A `Grower`, or with eta a `BreakdownGrower`."""
+    sizes = {"particles": order.particles, "lattice_size": order.lattice_size, "height": order.height}
+    if order.model.eta is not None:
+        return BreakdownGrower(key, order.model, **sizes, snapshot=snapshot)
+    return Grower(key, order.model, **sizes, population=order.population, snapshot=snapshot, device=order.devices[0])
+
+
+def _rows(order: Order, first: int, clusters: Clusters) -> Rows:
+    return Rows(first, *clusters) if order.may_end_early else Rows(first, clusters.sites, clusters.arrivals)
 
 
 def _keys(order: Order, indices: range) -> np.ndarray:

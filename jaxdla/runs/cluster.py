@@ -108,7 +108,7 @@ def grow(
     )
     if order.request.particles == known_mass(order):
         # Each site and its walker's number, and the site again while the pieces are joined.
-        needed = 4 * order.request.capacity.words + (2 * order.site_bytes + 8) * order.particles
+        needed = order.request.memory + (2 * order.site_bytes + 8) * order.particles
         require_memory(needed, f"Keeping {order.particles:,} sites in memory (the grow command does not)")
     if out is None:
         cluster = grow_in_memory(order, progress)

@@ -5,10 +5,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Int32
+from jaxtyping import Int32, Integer
 
-from jaxdla.engine.space import Space
-from jaxdla.engine.state import FIRST_REACH
+from jaxdla.engine.space import FIRST_REACH, Space
+from jaxdla.engine.state import Setup
 from jaxdla.engine.stream import Words, key_data
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
@@ -27,8 +27,11 @@ LARGEST_JUMP = 2**29
 
 
 @with_64_bits
-def launch(key: Any, reach: int, *, space: str = "square") -> Int32[Array, " dimension"]:
-    """A site from which a walker meets anything within `reach` of the origin as if it came from infinity."""
+def launch(key: Any, reach: int, *, space: str = "square") -> Integer[Array, " dimension"]:
+    """A site from which a walker meets anything within `reach` of the origin as if it came from infinity.
+
+    Off the lattice it is in the sites' unit, as int64.
+    """
     geometry = find_geometry(space)
     reach = check_count("reach", reach, FIRST_REACH, geometry.max_extent)
     return _launch(Words(*key_data(key)), SPACES[geometry], reach)
@@ -72,7 +75,7 @@ def walk_to_square(key: Any, half_side: int) -> Int32[Array, "2"]:
 @jax.jit(static_argnums=2)
 def _launch(key: Words, space: Space, reach: int) -> Array:
     bits = (space.draw(key, count) for count in range(space.launch_draws))
-    return jnp.stack(space.launch(space.traced_tables(), jnp.int32(reach), *bits))
+    return jnp.stack(space.launch(Setup(key, space.traced_tables(), None), jnp.int32(reach), jnp.int32(0), *bits))
 
 
 @jax.jit(static_argnums=2)

@@ -19,7 +19,7 @@ from jaxdla.growing.retrace import path_on
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.geometry import GEOMETRIES
 from jaxdla.model.settings import make_model
-from jaxdla.spaces import SPACES
+from jaxdla.spaces import SPACES, grades
 from jaxdla.spaces.lattice import levels, moves
 from jaxdla.tables.jumps import clear_square
 from tests.engine import plain_walker
@@ -109,7 +109,7 @@ def test_no_cell_allows_a_jump_with_a_marked_site_inside(space, rule):
     places = np.int32(sites[generator.integers(len(sites), size=len(level))] + spread * widths[:, None])
 
     def grade_and_rung(level, place):
-        grade = levels.top(lattice.grades, level) - field.look(grower.state.field, level, tuple(place))[0]
+        grade = grades.top(lattice.grades, level) - field.look(grower.state.field, level, tuple(place))[0]
         return grade, levels.rung(model.geometry, lattice.grid, level, grade)
 
     grade, rung = map(np.int64, jax.jit(jax.vmap(grade_and_rung))(level, places))

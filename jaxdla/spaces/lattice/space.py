@@ -11,15 +11,16 @@ from jaxtyping import Bool
 
 from jaxdla.engine.field import Int, Place, look
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.space import Estimates, Space, Step
-from jaxdla.engine.state import FIRST_REACH, REACH_GROWTH_BITS, Setup, State
+from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space, Step
+from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words, draw_words, join_words, split_words
 from jaxdla.engine.walker import FAR, LOST, NEAR, Walker
 from jaxdla.engine.xla import choose, once
 from jaxdla.model.geometry import CUBIC, TRIANGULAR, Rule
+from jaxdla.spaces import grades
 from jaxdla.spaces.aliases import shorten
+from jaxdla.spaces.grades import Grades
 from jaxdla.spaces.lattice import levels, moves
-from jaxdla.spaces.lattice.levels import Grades
 from jaxdla.spaces.lattice.moves import Draw, Ladder
 from jaxdla.spaces.sticking import touch
 from jaxdla.tables.jumps import RUNGS_PER_BIT, jumps_digest, load_jumps, relaunch_bits
@@ -59,16 +60,18 @@ class LatticeSpace(Space):
     def short_draw(self, key: Words, count: Any) -> Draw:
         return Draw(*_both_words(key, count, part=0))
 
-    def launch(self, tables: Ladder, reach: Int, *bits: Draw) -> Place:
-        return moves.jump(self.geometry, tables, once(moves.launch_rung(tables, reach)), bits[0], jnp.int32)[0]
+    def launch(self, setup: Setup, reach: Int, draws: Int, *bits: Draw) -> Place:
+        return moves.jump(
+            self.geometry, setup.tables, once(moves.launch_rung(setup.tables, reach)), bits[0], jnp.int32
+        )[0]
 
     def entry_level(self, reach: Int) -> Int:
-        return levels.entry_level(self.grades, self.grid, reach)
+        return grades.entry_level(self.grades, self.grid, reach)
 
-    def far_step(self, tables: Ladder, reach: Int, place: Place, bits: Draw) -> tuple[Place, Int, Array]:
+    def far_step(self, setup: Setup, reach: Int, place: Place, bits: Draw) -> tuple[Place, Int, Array]:
         rung = moves.rung_by_reach(self.geometry, reach, place)[1]
         lost = self._is_lost(reach, rung)
-        place, status, size, _ = self._jump(tables, place, jnp.where(lost, 0, rung), ~lost, bits)
+        place, status, size, _ = self._jump(setup.tables, place, jnp.where(lost, 0, rung), ~lost, bits)
         return place, jnp.where(lost, LOST, status), size
 
     def near_step(self, setup: Setup, state: State, walker: Walker, bits: Draw) -> Step:
@@ -77,13 +80,13 @@ class LatticeSpace(Space):
         # The field may not extend to a walker outside, which looks at the centre and ignores what it sees.
         inside = tuple(jnp.where(outside, 0, each) for each in walker.place)
         nearness, reading = look(state.field, walker.level, once(inside))
-        grade = levels.top(self.grades, walker.level) - nearness
+        grade = grades.top(self.grades, walker.level) - nearness
         marked = ~outside & (walker.level == 0) & (grade <= levels.STICKY)
         touched = touch(setup.physics.sticking, walker, marked, grade == levels.FROZEN, bits.law)
         rung = jnp.where(outside, outer_rung, levels.rung(self.geometry, self.grid, walker.level, grade))
         moving = jnp.where(outside, ~lost, (grade > 0) | marked & ~touched.ends)
         place, status, size, tie = self._jump(setup.tables, touched.origin, jnp.where(moving, rung, 0), moving, bits)
-        level = levels.next_level(self.grades, self.grid, walker.level, grade)
+        level = grades.next_level(self.grades, self.grid, walker.level, grade)
         level = jnp.where(outside, once(self.entry_level(state.reach)), level)
         status = jnp.where(touched.ends, touched.ending, jnp.where(lost, LOST, status))
         return Step(Walker(place, level, status, walker.draws + 1, touched.previous), reading, size, touched.tie | tie)
@@ -108,6 +111,7 @@ def _both_words(key: Words, count: Any, part: int) -> Words:
 
 
 TRIANGULAR_SPACE = LatticeSpace(
+    name=TRIANGULAR.name,
     geometry=TRIANGULAR,
     stream=2,
     grid=Grid(
@@ -126,6 +130,7 @@ TRIANGULAR_SPACE = LatticeSpace(
     move_names=("jump", "jump"),
 )
 CUBIC_SPACE = LatticeSpace(
+    name=CUBIC.name,
     geometry=CUBIC,
     stream=3,
     grid=Grid(

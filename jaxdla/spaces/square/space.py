@@ -10,8 +10,8 @@ from jaxtyping import UInt32, UInt64
 
 from jaxdla.engine.field import Int, Place, look
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.space import Estimates, Space, Step
-from jaxdla.engine.state import FIRST_REACH, REACH_GROWTH_BITS, Setup, State
+from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space, Step
+from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words, draw_words, join_words
 from jaxdla.engine.walker import LOST, Walker
 from jaxdla.model.geometry import SQUARE, Rule
@@ -59,15 +59,15 @@ class SquareSpace(Space):
         high, low = draw_words(key, count)
         return high ^ ((high ^ low) & ((1 << layout.SYMMETRY_BITS) - 1))
 
-    def launch(self, tables: Samplers, reach: Int, *bits: moves.Bits) -> Place:
-        return moves.launch(tables.curves, reach, *bits)
+    def launch(self, setup: Setup, reach: Int, draws: Int, *bits: moves.Bits) -> Place:
+        return moves.launch(setup.tables.curves, reach, *bits)
 
     def entry_level(self, reach: Int) -> Int:
         return levels.entry_level(reach)
 
-    def far_step(self, tables: Samplers, reach: Int, place: Place, bits: moves.Bits) -> tuple[Place, Int, Array]:
+    def far_step(self, setup: Setup, reach: Int, place: Place, bits: moves.Bits) -> tuple[Place, Int, Array]:
         from_x, from_y = place
-        x, y, lost = moves.walk_to_line(tables.curves, reach, from_x, from_y, bits)
+        x, y, lost = moves.walk_to_line(setup.tables.curves, reach, from_x, from_y, bits)
         height = abs(jnp.where(abs(from_x) > abs(from_y), x - from_x, y - from_y))
         return (x, y), jnp.where(lost, LOST, jnp.int32(moves.is_far(reach, x, y))), height
 
@@ -79,18 +79,22 @@ class SquareSpace(Space):
         half_side = levels.half_side(walker.level, clearance)
         if setup.physics.sticking is not None:
             half_side += jnp.int32(marked & ~touched.ends)
-        if bits.dtype == jnp.uint32:
-            dx, dy, tie = moves.guess_square(setup.tables.short_squares, half_side, bits)
-        else:
-            (dx, dy), tie = moves.walk_to_square(setup.tables.squares, half_side, bits), touched.tie
+        dx, dy, tie = self.exit_square(setup, half_side, bits)
         x, y = touched.origin[0] + dx, touched.origin[1] + dy
         status = jnp.where(touched.ends, touched.ending, jnp.int32(moves.is_far(state.reach, x, y)))
         level = levels.next_level(walker.level, clearance)
         moved = Walker((x, y), level, status, walker.draws + 1, touched.previous)
         return Step(moved, reading, half_side, touched.tie | tie)
 
+    def exit_square(self, setup: Setup, half_side: Int, bits: Array) -> tuple[Int, Int, Array]:
+        """The displacement, and whether a short draw leaves it in doubt."""
+        if bits.dtype == jnp.uint32:
+            return moves.guess_square(setup.tables.short_squares, half_side, bits)
+        return *moves.walk_to_square(setup.tables.squares, half_side, bits), jnp.bool_(False)
+
 
 SQUARE_SPACE = SquareSpace(
+    name=SQUARE.name,
     geometry=SQUARE,
     stream=1,
     grid=Grid(

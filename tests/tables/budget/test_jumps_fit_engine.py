@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxdla.engine.state import FIRST_REACH, widen_reach
+from jaxdla.engine.state import Setup, widen_reach
 from jaxdla.engine.stream import Words
 from jaxdla.engine.walker import LOST
 from jaxdla.spaces.lattice import space as lattice
@@ -45,7 +45,9 @@ def test_a_lost_walkers_dipole_is_a_fixed_multiple_of_where_it_set_out(space, mo
 
         def step(carry):
             place, cosines, _, count = carry
-            moved, status, _ = space.far_step(tables, reach, place, space.draw(Words(number, jnp.uint32(7)), count))
+            moved, status, _ = space.far_step(
+                Setup(None, tables, None), reach, place, space.draw(Words(number, jnp.uint32(7)), count)
+            )
             lost, a, b, c = status == LOST, length(place), length(moved), length([*map(jnp.subtract, moved, place)])
             return moved, cosines * (a * a + b * b - c * c) / (2 * a * b), lost, count + 1
 

@@ -1,0 +1,1 @@
+"""The square lattice with a width, sources, walls or a drift: streams 6 and 7."""
