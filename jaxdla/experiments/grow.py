@@ -88,7 +88,7 @@ def _grow(values: flags.FlagValues, signals: StopSignals) -> None:
         join_job(None if address == ensemble_flags.DETECT else address, values.processes, values.process_id)
     key = seed_key(seed) if values.cluster is None else member_keys(seed_key(seed), [values.cluster])[0]
     names = ("lattice_size", "height", "clusters", "population", "batch", "engine", "device")
-    options = {name: values[name].value for name in names if values[name].value is not None}
+    options = {name: values[name].value for name in names}
     spelling |= {"seed": seed, "cluster": values.cluster}
     hosts = Hosts(signals, shared=address is not None)
     try:

@@ -98,13 +98,7 @@ def grow(
         eta=eta,
     )
     order = make_order(
-        key_words(key),
-        model,
-        particles,
-        lattice_size=lattice_size,
-        **({} if height is None else {"height": height}),
-        population=population,
-        device=device,
+        key_words(key), model, particles, lattice_size=lattice_size, height=height, population=population, device=device
     )
     if order.request.particles == known_mass(order):
         # Each site and its walker's number, and the site again while the pieces are joined.
@@ -134,4 +128,4 @@ def grow_in_memory(order: Order, progress: bool = False) -> Cluster:
     all_walkers = np.concatenate(walkers)
     walkers.clear()
     grown = Cluster(np.concatenate(sites), growth.grower.arrivals, all_walkers, *identity(order.model))
-    return grown.of(order.model, getattr(growth.grower, "ending", 0))
+    return grown.of(order.model, growth.grower.ending)

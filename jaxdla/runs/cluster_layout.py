@@ -76,9 +76,7 @@ class ClusterLayout(Layout):
         with self.costs.timing("results"):
             marked = grower.marked() if grower.finished else None
         counts = Counts(grower.mass, grower.arrivals, marked, grower.extent, self._reaches_edge(grower.extent))
-        counts = counts._replace(
-            ending=Ending(getattr(grower, "ending", 0)), spent=int(getattr(grower, "spent", 0)), top=self._top
-        )
+        counts = counts._replace(ending=Ending(grower.ending), spent=int(grower.spent), top=self._top)
         self.record = self.record | self.costs.fields() | {"population": grower.population}
         self._point = self._checkpoints.save(counts, grower.hit_counts(), self.record)
         self.store.wait(block=last)
@@ -131,9 +129,9 @@ class ClusterLayout(Layout):
                 f"--lattice_size={order.lattice_size} is too small; ask for more, or choose another --out."
             )
         at_height = False
-        if getattr(order, "height", None) is not None and counts.top is not None:
-            at_height = counts.ending == Ending.HEIGHT and getattr(order, "height", None) == counts.top
-            if getattr(order, "height", None) <= counts.top and not at_height:
+        if order.height is not None and counts.top is not None:
+            at_height = counts.ending == Ending.HEIGHT and order.height == counts.top
+            if order.height <= counts.top and not at_height:
                 raise InputError(
                     f"the run in {self.folder} has already reached the row {counts.top:,}, so --height={order.height} "
                     "is too small; ask for more, or choose another --out."

@@ -101,7 +101,7 @@ def grow_ensemble(
         key_words(key),
         model,
         particles,
-        **({} if height is None else {"height": height}),
+        height=height,
         clusters=count,
         population=population,
         batch=batch,

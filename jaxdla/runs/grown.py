@@ -22,7 +22,7 @@ def grow_in(out: epath.PathLike, order: Order, progress: bool) -> Any:
 
 def known_mass(order: Order) -> int:
     """A cluster's final mass, for reckoning memory and disk; only its start's, if something else may end it first."""
-    is_open = any(each is not None for each in (order.lattice_size, getattr(order, "height", None), order.model.source))
+    is_open = any(each is not None for each in (order.lattice_size, order.height, order.model.source))
     return len(order.model.start) if is_open else order.particles or 0
 
 

@@ -54,13 +54,7 @@ class FolderRun:
         refuse_unjoined_job()
         self._hosts = hosts = Hosts(self.signals, shared=self.order.clusters is not None)
         self._asked = asked = new_record(self.order, self.spelling, self.sites)
-        decisive = [
-            owner(asked),
-            self.order.clusters,
-            self.order.particles,
-            getattr(self.order, "height", None),
-            self.sites,
-        ]
+        decisive = [owner(asked), self.order.clusters, self.order.particles, self.order.height, self.sites]
         with hosts.holding_signals(alone=False), contextlib.ExitStack() as held:
             given, self._devices = zip(*hosts.on_all(lambda: (decisive, len(self.order.devices))), strict=True)
             if any(each != decisive for each in given):

@@ -20,7 +20,7 @@ def new_record(order: Order, spelling: Record, sites: bool) -> Record:
     if order.clusters is not None:
         size = {"clusters": order.clusters, "particles": order.particles, "sites": sites}
     if order.model.width is not None:
-        size["height"] = getattr(order, "height", None)
+        size["height"] = order.height
     record = {
         "program": PROGRAM,
         "format": format_for(order.model),

@@ -70,13 +70,7 @@ def replay(
     clusters = counts.get("clusters") if cluster is None else 1
     particles, height = _goal_of(run)
     order = make_order(
-        run.key,
-        run.model,
-        particles,
-        **({} if height is None else {"height": height}),
-        clusters=clusters,
-        population=population,
-        device=device,
+        run.key, run.model, particles, height=height, clusters=clusters, population=population, device=device
     )
     caveat = _ROUNDING * (run.model.eta is not None)
     faults: dict[str, str] = {}
@@ -133,7 +127,7 @@ def _regrow_cluster(order: Order, compare: Keep, _cluster: Any, progress: bool) 
     growth.run(progress, leave=False)
     grower, found = growth.grower, {"sha256": sites.hexdigest(), "walkers_sha256": walkers.hexdigest()}
     counts = {"mass": grower.mass, "arrivals": grower.arrivals, "marked": grower.marked()}
-    return sites.hexdigest(), found | counts | {"ending": ending_name(getattr(grower, "ending", 0))}
+    return sites.hexdigest(), found | counts | {"ending": ending_name(grower.ending)}
 
 
 def _regrow_ensemble(order: Order, compare: Keep, cluster: Any, progress: bool) -> tuple[str, Record]:

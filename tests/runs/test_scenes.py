@@ -153,6 +153,7 @@ def test_an_uneven_ensemble_is_replayed_and_a_change_in_its_padding_is_found(flo
     assert (found.confirmed, found.cluster, found.first_difference) == (False, short, run.masses.max() - 1)
 
 
+@pytest.mark.slow
 def test_some_members_reach_the_source_and_others_the_mass(tmp_path):
     ends = jaxdla.grow_ensemble(KEY, 6, start=BOX, source="centre").masses
     particles = int(np.median(ends))

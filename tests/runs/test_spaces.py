@@ -19,7 +19,9 @@ KEY = jax.random.key(7)
 OTHERS = [name for name, geometry in GEOMETRIES.items() if geometry is not SQUARE]
 
 
-@pytest.fixture(scope="module", params=OTHERS)
+@pytest.fixture(
+    scope="module", params=[pytest.param(name, marks=[pytest.mark.slow] * (name == "continuum3d")) for name in OTHERS]
+)
 def space(request):
     return request.param
 
