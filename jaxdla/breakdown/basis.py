@@ -13,7 +13,6 @@ Result = TypeVar("Result")
 Work = Generator[None, None, Result]  # It yields wherever its caller may pause, which changes nothing.
 
 NEAREST_COLUMNS = 512  # Of a block: the newest sites, whose charges are kept as they are.
-NEGLIGIBLE = 2.0**-48  # A singular value of a block that is no larger than its rounding errors.
 FEW_FIELDS, CACHED_ROWS = 4, 32  # For so few fields, a slice of so many rows is used twice while it is in the cache.
 
 
@@ -34,18 +33,18 @@ class Basis:
             yield
         return charges
 
-    def append(self, block: Float64[np.ndarray, "rows sites"]) -> Work[None]:
-        """Adds rows, in as few numbers as will hold them.
+    def append(self, block: Float64[np.ndarray, "rows sites"], rounding: float) -> Work[None]:
+        """Adds rows whose entries are good to about `rounding`, in as few numbers as will hold them.
 
         Any rotation of them serves as well. Where a few tips grow, their charges on old sites differ in few ways, so a
         rotation leaves most rows with none there.
         """
-        first, end = 0, block.shape[1]
+        first, end, noise = 0, block.shape[1], rounding * np.sqrt(block.size)
         while len(block) and end - first >= 2 * NEAREST_COLUMNS:
             old = (end - first) // 2
             rotation, sizes, _ = np.linalg.svd(np.linalg.qr(block[:, :old].T, mode="r").T)
             yield
-            rank = int((sizes > NEGLIGIBLE).sum())
+            rank = int((sizes > noise).sum())
             if rank > 0.9 * len(block):
                 break
             block = rotation.T @ block

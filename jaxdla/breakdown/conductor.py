@@ -58,7 +58,7 @@ class Conductor:
         new = np.arange(old, places.shape[1])
         fields = green.between(places[:, old:], places)
         partners = np.array([row[:site].argmin() for site, row in zip(new, fields, strict=True)])
-        last_row = fields[-1].copy()
+        last_row, rounding = fields[-1].copy(), np.finfo(float).eps * max(1.0, fields.max())
         yield
         fields -= green.between(places[:, partners], places)
         dipoles = np.pad((yield from self.basis.induced(fields[:, :old])), ((0, 0), (0, len(sites))))
@@ -68,7 +68,7 @@ class Conductor:
         whitening = linalg.solve_triangular(np.linalg.cholesky(-dipoles @ fields.T), np.eye(len(sites)), lower=True)
         block = whitening @ dipoles
         self.now = self.now.moved(places, whitening @ excess @ block, last_row)
-        yield from self.basis.append(block)
+        yield from self.basis.append(block, rounding)
 
 
 class Sketch:
