@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float64, Int32
@@ -27,7 +28,7 @@ class Green:
         self._largest = TABLE_SHAPES[geometry] if width is None else (width // 2 + 1, MAX_ENTRIES)
         self._table = self._tabulate((1,) * geometry.dimension)
 
-    def places(self, sites: object) -> Places:
+    def places(self, sites: Any) -> Places:
         places = np.array(sites, np.int32).T.copy()
         if self._geometry is TRIANGULAR:
             places[0] += places[0] + places[1]
@@ -47,14 +48,19 @@ class Green:
         if self._width is not None:
             np.minimum(offsets[0], self._width - offsets[0], out=offsets[0])
         longest = offsets.max(axis=(1, 2)).tolist()
-        table, beyond, index = self._covering(longest), None, offsets[0]
-        for axis, side in enumerate(table.shape):
-            if longest[axis] >= side:
-                beyond = offsets[axis] >= side if beyond is None else beyond | (offsets[axis] >= side)
-            if axis:
-                index = index * side + offsets[axis]  # It may overflow only beyond the table.
-        table.take(index, out=values, mode="clip")
-        if beyond is not None:
+        table = self._covering(longest)
+        fits = [part < side for part, side, most in zip(offsets, table.shape, longest, strict=True) if most >= side]
+        if not fits:
+            _look_up(table, offsets, values)
+            return
+        within = functools.reduce(np.logical_and, fits)
+        if self._width is None and 4 * np.count_nonzero(within) < 3 * within.size:
+            with np.errstate(all="ignore"):  # Quicker than picking out the far ones. The near ones are replaced.
+                values[:] = self._far(*offsets.astype(np.float64))
+            values[within] = _look_up(table, [part[within] for part in offsets])
+        else:
+            _look_up(table, offsets, values)
+            beyond = ~within
             values[beyond] = self._far(*(part[beyond].astype(np.float64) for part in offsets))
 
     def _covering(self, longest: list[int]) -> np.ndarray:
@@ -92,6 +98,14 @@ class Green:
 @functools.lru_cache(maxsize=3)
 def green_of(geometry: Geometry, width: int | None) -> Green:
     return Green(geometry, width)
+
+
+def _look_up(table: np.ndarray, offsets: Any, out: np.ndarray | None = None) -> np.ndarray:
+    """Offsets beyond the table give any of its values."""
+    index = offsets[0]
+    for side, part in zip(table.shape[1:], offsets[1:], strict=True):
+        index = index * side + part
+    return table.take(index, out=out, mode="clip")
 
 
 def _square_series(x: np.ndarray, y: np.ndarray) -> np.ndarray:
