@@ -47,6 +47,7 @@ class Scene:
     filters: tuple[Callable[[Points], np.ndarray], ...] = ()  # each says which of the cluster's points stay
     crop: Box | None = None
     scenery: tuple[tuple[str, np.ndarray], ...] = ()  # the sites of the walls and the source, by their kind
+    roll: int = 0  # added to a periodic x
     moved: Callable[[Points], Points] | None = None  # to their places in the picture, after the filters
 
     @property
@@ -106,6 +107,8 @@ class Scene:
 
     def _placed(self, sites: np.ndarray, first: int = 0) -> Iterator[tuple[np.ndarray, Points]]:
         for offset, positions in position_blocks(sites[first:], self.geometry):
+            if self.roll:
+                positions[:, 0] = (positions[:, 0] + self.roll) % self.specimen.width
             points = np.ascontiguousarray(positions.T if self.diameter == 1 else positions.T / self.diameter)
             index = np.arange(first + offset, first + offset + len(positions))
             for stays in self.filters:
@@ -130,6 +133,10 @@ def make_scene(specimen: Specimen, look: Look, *, overhang: bool = False) -> Sce
     if specimen.model and not look.bare and not is_mask(specimen, look):
         kinds = (("walls", specimen.model.walls), ("source", specimen.model.source))
         scene = dataclasses.replace(scene, scenery=tuple((kind, at) for kind, at in kinds if at is not None))
+    if specimen.width and look.crop is None and not is_mask(specimen, look):
+        scene = dataclasses.replace(
+            scene, roll=_centring_roll(specimen.sites[: specimen.start_mass, 0], specimen.width)
+        )
     if look.slice is not None:
         scene = _sliced(scene, look.slice)
     if scene.dimension == 2:
@@ -164,6 +171,12 @@ def turned(frame: Frame, points: np.ndarray) -> np.ndarray:
 def stand_in_diameter(stride: int, dimension: int) -> float:
     """How wide every `stride`th particle must be, for those alone to look like the cluster."""
     return float(stride ** (1 / FRACTAL_DIMENSIONS[dimension]))
+
+
+def _centring_roll(columns: np.ndarray, width: int) -> int:
+    """Brings a narrow start that lies on a periodic side to the middle, or its cluster would be drawn in two halves."""
+    offsets = (columns + width // 2) % width - width // 2
+    return width // 2 if (np.abs(offsets) < width // 8).all() else 0
 
 
 def _sliced(scene: Scene, text: str) -> Scene:

@@ -11,6 +11,7 @@ from jaxdla.drawing.colours import PLAIN_SHADES, make_palette
 from jaxdla.drawing.folding import MAX_STRIPS
 from jaxdla.drawing.look import Look
 from jaxdla.drawing.picture import Film
+from jaxdla.drawing.scene import make_scene
 from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import start_shape
 from tests.analysis.samples import deposit, eden_cluster, off_lattice_run, touching
@@ -65,6 +66,12 @@ def test_a_very_tall_deposit_shows_evenly_spaced_strips_from_its_floor_to_its_to
     assert len(np.unique(shown.points[0])) == MAX_STRIPS
     assert shown.indices[[0, -1]].tolist() == [0, 49_999]
     assert "one for every" in film.note
+
+
+def test_a_seed_on_the_periodic_side_is_drawn_in_the_middle():
+    tree = grown_specimen(np.array([(0, 0), (19, 0), (1, 0)]), make_model(width=20, start=[(0, 0)]))
+    assert make_scene(tree, Look()).whole().points[0].tolist() == [10, 9, 11]
+    assert make_scene(tree, Look(crop=(0, 0, 19, 0))).whole().points[0].tolist() == [0, 19, 1]
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

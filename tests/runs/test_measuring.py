@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 import jaxdla
+from jaxdla.analysis.specimen import grown_specimen
+from jaxdla.model.settings import make_model
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:too few")
 
@@ -49,3 +51,30 @@ def test_an_array_of_real_positions_gives_what_its_run_does(cluster):
 def test_counts_are_checked(option):
     with pytest.raises(jaxdla.InputError, match=next(iter(option))):
         jaxdla.analyze([(0, 0), (1, 0)], **option)
+
+
+def test_an_off_lattice_file_in_any_unit_is_probed_and_coloured_as_its_run_is():
+    discs = jaxdla.grow(jax.random.key(0), 5000, space="continuum2d")
+    run, file = (jaxdla.analyze(each, probes=50_000) for each in (discs, discs.positions * 2.0**-20 + 2**-7))
+    assert run["generalised_dimensions"]["dimension"][0] == pytest.approx(1, abs=0.05)
+    assert run["hits"]["hits"].sum() == file["hits"]["hits"].sum() == 50_000
+    assert set(run["hits"]["x"]) < set(discs.positions[:, 0])
+    assert file["penetration"]["mean_radius"] * 2**20 == pytest.approx(run["penetration"]["mean_radius"], rel=0.01)
+    np.testing.assert_array_equal(file["branches"]["branches"], run["branches"]["branches"])
+    bar = np.column_stack([np.arange(21) * 0.3, np.zeros(21)])
+    shades = np.asarray(jaxdla.draw(bar, color_by="harmonic", colormap="gray", crop=(0, 0, 6, 0), size=210))[
+        5, 5::10, 0
+    ]
+    assert min(shades[0], shades[-1]) > 240 > 40 > shades[10]
+
+
+def test_probes_come_from_the_runs_source_round_its_walls():
+    """Behind the wall, half of the start is out of their reach."""
+    walls = [*jaxdla.start_shape("box", 6).tolist(), *((0, y) for y in range(-5, 6))]
+    model = make_model(start=[(-3, 0), (3, 0)], source=[(3, 4)], walls=walls)
+    hits = jaxdla.analyze(grown_specimen(model.start, model), probes=2000)["hits"]
+    assert sorted(zip(hits["x"], hits["y"], strict=True)) == [(2, 0), (3, -1), (3, 1), (4, 0)]
+    finished = grown_specimen(np.array([*model.start, (3, 1), (3, 2), (3, 3), (3, 4)]), model)
+    with pytest.warns(UserWarning, match="without its last site"):
+        hits = jaxdla.analyze(finished, probes=2000)["hits"]
+    assert (hits["x"].tolist(), hits["y"].tolist(), hits["measure"].tolist()) == ([3], [4], [1])
