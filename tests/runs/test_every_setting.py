@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import shutil
 import signal
 
@@ -13,12 +14,16 @@ import jaxdla
 from jaxdla import Ending
 from jaxdla.experiments import replay as replay_command
 from jaxdla.growing import growth, workers
+from jaxdla.growing.breakdown import BreakdownGrower
+from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.limits import MAX_DRAWS_PER_SITE
+from jaxdla.storage import ensemble_checkpoints
 from tests.runs.folders import command, grow_into, outcome, record
 
 pytestmark = pytest.mark.slow
 
 KEY = jax.random.key(7)
+BOX = jaxdla.start_shape("box", 8)
 MODELS = {
     "--space=continuum2d --sticking=0.5": {"space": "continuum2d", "sticking": 0.5},
     "--width=11 --drift=0.1,-0.1": {"width": 11, "drift": (0.1, -0.1)},
@@ -29,14 +34,14 @@ MODELS = {
     },
     "--width=11 --eta=2": {"width": 11, "eta": 2},
 }
-# The cluster lies far upwind of the source.
-HOPELESS = {"start": [(-200, 0)], "source": (0, 0), "drift": (0.4, 0)}
 
 
 @contextlib.contextmanager
 def stopped_after_one_call():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(workers, "WALKERS_PER_CALL", 0)
+        patch.setattr(ensemble_checkpoints, "LEAST_SAVED_WALKERS", 1)
+        patch.setattr(BreakdownGrower, "advance", functools.partialmethod(BreakdownGrower.advance, 5))
         patch.setattr(growth.Growth, "_work", _one_call)
         yield
 
@@ -63,7 +68,7 @@ def test_a_cluster_is_stopped_resumed_extended_and_replayed(model, tmp_path):
     np.testing.assert_equal(
         tuple(jaxdla.grow(KEY, 120, **settings, out=tmp_path / "direct")), tuple(jaxdla.grow(KEY, 120, **settings))
     )
-    assert outcome(run) == outcome(tmp_path / "direct")
+    assert outcome(run).items() <= outcome(tmp_path / "direct").items()  # Which has copies in place of shapes.
     (alone := tmp_path / "alone").mkdir()
     assert jaxdla.replay(shutil.copy(run / "run.json", alone))
 
@@ -90,21 +95,46 @@ def test_an_ensemble_is_stopped_resumed_extended_and_replayed(model, tmp_path):
     assert jaxdla.replay(run)
 
 
-def test_a_hopeless_run_ends_with_a_sentence_wherever_it_was_stopped(tmp_path):
-    np.save(tmp_path / "start.npy", HOPELESS["start"])
-    run, flags = tmp_path / "run", ("--seed=7", f"--start_file={tmp_path / 'start.npy'}", "--source=point")
-    flags += ("--drift=0.4,0",)
+@pytest.fixture
+def hopeless(monkeypatch):
+    """A scene whose first site needs more walkers than the few draws that every cluster is left with."""
+    make_grower = workers.make_grower
+
+    def nearly_spent(order, key, snapshot):
+        is_new = snapshot is None or not snapshot.arrivals
+        return make_grower(order, key, Snapshot(BOX[:0], spent=MAX_DRAWS_PER_SITE - 10**4) if is_new else snapshot)
+
+    for module in (workers, growth):
+        monkeypatch.setattr(module, "make_grower", nearly_spent)
+    monkeypatch.setattr(workers, "WALKERS_PER_CALL", 0)
+    flags = ["--seed=7", "--start=box", "--start_size=8", "--source=centre", "--hits=10000"]
+    return flags, {"start": BOX, "source": "centre", "hits": 10_000}
+
+
+def test_a_hopeless_run_ends_at_one_place_wherever_it_was_stopped(hopeless, tmp_path):
+    flags, settings = hopeless
     with stopped_after_one_call():
-        grow_into(run, *flags, status=143)
-    assert "Growth ended early at a mass of 1," in grow_into(run, *flags)
-    assert record(run)["counts"]["spent"] >= MAX_DRAWS_PER_SITE
-    assert "Nothing to do" in grow_into(run, *flags, "--particles=50")
-    with pytest.warns(UserWarning, match="Growth ended early.*the drift traps them or carries them away"):
-        assert jaxdla.grow(KEY, **HOPELESS, out=run).ending == Ending.EXHAUSTED
-    assert jaxdla.replay(run)
+        grow_into(tmp_path, *flags, status=143)
+    assert "Growth ended early at a mass of 64, when no site froze" in grow_into(tmp_path, *flags)
+    assert record(tmp_path)["starts"] == 2
+    assert "Nothing to do" in grow_into(tmp_path, *flags, "--particles=100")
+    assert "ask for at least 65" in grow_into(tmp_path, *flags, "--particles=64", status=2)
+    for out in (tmp_path, None):
+        with pytest.warns(UserWarning, match="Growth ended early.*sealed itself off"):
+            cluster = jaxdla.grow(KEY, **settings, out=out)
+        assert (cluster.ending, cluster.arrivals) == (Ending.EXHAUSTED, jaxdla.load(tmp_path).arrivals)
+        assert cluster.arrivals > 100
+    assert jaxdla.replay(tmp_path)
 
 
-def test_an_ensemble_warns_of_its_hopeless_members():
-    with pytest.warns(UserWarning, match="Of 1 cluster, 1 ended early when no site froze in 268,435,456 draws"):
-        ensemble = jaxdla.grow_ensemble(KEY, 1, 50, **HOPELESS)
-    assert (ensemble.masses.tolist(), ensemble.endings.tolist()) == ([1], [Ending.EXHAUSTED])
+def test_so_do_the_members_of_an_ensemble(hopeless, tmp_path):
+    flags, settings = hopeless
+    with stopped_after_one_call():
+        grow_into(tmp_path, *flags, "--clusters=2", status=143)
+    said = grow_into(tmp_path, *flags, "--clusters=2")
+    assert "Going on with" in said
+    with pytest.warns(UserWarning, match="Of 2 clusters, 2 ended early when no site froze in 268,435,456") as warned:
+        ensemble = jaxdla.grow_ensemble(KEY, 2, **settings)
+    assert str(warned[0].message) in said
+    assert (ensemble.masses.tolist(), ensemble.endings.tolist()) == ([64] * 2, [Ending.EXHAUSTED] * 2)
+    np.testing.assert_array_equal(jaxdla.load(tmp_path).arrivals, ensemble.arrivals)
