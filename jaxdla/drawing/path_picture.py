@@ -127,8 +127,13 @@ def _draw_walk(axes: Axes, walk: Walk, points: np.ndarray, shown: np.ndarray, mo
     axes.add_collection(LineCollection(lines, colors=LINE, linewidths=1))
     if model.width:  # The short way round, which may leave the picture's side.
         after = after - np.outer(np.rint((after - before)[:, 0] / model.width), (model.width, 0))
-    jumps = np.stack([before, after], axis=1)[(move != "launch") & shown[:-1]]
-    axes.add_collection(LineCollection(list(jumps), colors=PATH, linewidths=0.7))
+    joins = np.stack([before, after], axis=1)
+    jumps, returns = (
+        list(joins[kind & shown[:-1]]) for kind in (~np.isin(move, ["launch", "return"]), move == "return")
+    )
+    axes.add_collection(LineCollection(jumps, colors=PATH, linewidths=0.7))
+    if returns:
+        axes.add_collection(LineCollection(returns, colors=LINE, linewidths=1, linestyles="--"))
     axes.plot(*points[shown].T, ".", color=PATH, markersize=2.5)
     axes.plot(*points[(walk.move == "launch") & shown].T, "o", color=LAUNCH)
     axes.plot(*points[-1], "*", color=END, markersize=11)
@@ -157,9 +162,10 @@ def _legend(walk: Walk, dimension: int) -> list[Line2D]:
     clear = ("s", "walk to a square") if _has_squares(walk) else ("o", "clear space for a jump")
     return [
         Line2D([], [], color=LAUNCH, marker="o", linestyle="", label="launch"),
-        *[Line2D([], [], color=LINE, label="walk to a line")] * _has_squares(walk),
+        *[Line2D([], [], color=LINE, label="walk to a line")] * ("line" in walk.move),
+        *[Line2D([], [], color=LINE, linestyle="--", label="return from far away")] * ("return" in walk.move),
         Line2D([], [], color=CLEAR, marker=clear[0], fillstyle="none", linestyle="", label=clear[1]),
         Line2D([], [], color=PATH, marker=".", linewidth=0.7, label="positions, joined in order"),
         Line2D([], [], color=END, marker="*", markersize=11, linestyle="", label="end"),
-        Line2D([], [], color=CLUSTER_COLOURS[dimension], marker="s", linestyle="", label="frozen sites"),
+        Line2D([], [], color=CLUSTER_COLOURS[dimension], marker="s", linestyle="", label="the cluster"),
     ]

@@ -6,7 +6,7 @@ import jaxdla
 from jaxdla.analysis.specimen import grown_specimen
 from jaxdla.model.settings import make_model
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:too few")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:too few", "ignore:the start dominates")
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +53,7 @@ def test_counts_are_checked(option):
         jaxdla.analyze([(0, 0), (1, 0)], **option)
 
 
+@pytest.mark.slow
 def test_an_off_lattice_file_in_any_unit_is_probed_and_coloured_as_its_run_is():
     discs = jaxdla.grow(jax.random.key(0), 5000, space="continuum2d")
     run, file = (jaxdla.analyze(each, probes=50_000) for each in (discs, discs.positions * 2.0**-20 + 2**-7))

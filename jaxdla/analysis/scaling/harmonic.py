@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float64
 
 from jaxdla.analysis.columns import Table, stack_tables
-from jaxdla.analysis.fits import Scaling, dimension_table, fit_scaling
+from jaxdla.analysis.fits import Scaling, dimension_table, fit_scaling, least_squares, power_law
 from jaxdla.analysis.growth import ensemble_table
 from jaxdla.analysis.scaling.counting import Curve, scale_ladder, shifted_grids
 from jaxdla.analysis.scaling.dimensions import fitted_range, has_scales
@@ -33,9 +33,8 @@ def harmonic_tables(clusters: Sequence[Specimen], probes: Sequence[Hits]) -> dic
     hits = stack_tables(dict(enumerate(_hit_table(*pair) for pair in pairs)), "cluster")
     mass = sum(each.mass for each in clusters) // len(clusters)
     tables = {"hits": hits, "penetration": ensemble_table(_penetration(*pair, mass) for pair in pairs)}
-    scalings = _measure_scalings(
-        [grains_of(sites, each.geometry, counts, each.width) for each, (sites, counts) in pairs]
-    )
+    grains = [grains_of(sites, each.geometry, counts, each.width) for each, (sites, counts) in pairs]
+    scalings = _measure_scalings(grains, clusters[0].on_lattice)
     return tables | {"generalised_dimensions": dimension_table("q", scalings)}
 
 
@@ -60,18 +59,24 @@ def _penetration(cluster: Specimen, probes: Hits, mass: int) -> Table:
     return {name: np.array([value]) for name, value in row.items()}
 
 
-def _measure_scalings(clusters: Sequence[Grains]) -> dict[int, Scaling]:
+def _measure_scalings(clusters: Sequence[Grains], on_lattice: bool) -> dict[int, Scaling]:
     first = clusters[0]
     if not has_scales(first, "the generalised dimensions"):
         return {}
     scales = scale_ladder(first)
     lone, *boxes = np.transpose([_effective_boxes(each, scales) for each in clusters], (2, 0, 1))
     sampled = (lone.max(axis=0) <= MAX_LONE_SHARE) & np.isfinite(boxes).all(axis=(0, 1))
-    inside = fitted_range(scales, first.spacing, first.size)[sampled]
+    law, finest = (power_law, first.spacing) if on_lattice else (_lumped_law, first.spacing / 2)
+    inside = fitted_range(scales, finest, first.size)[sampled]
     if inside.sum() < MIN_ROWS:
         warnings.warn("too few probes for the generalised dimensions; ask for ten times as many.", stacklevel=3)
         return {}
-    return {q: fit_scaling(scales[sampled], curves[:, sampled], inside) for q, curves in enumerate(boxes, 1)}
+    return {q: fit_scaling(scales[sampled], curves[:, sampled], inside, law) for q, curves in enumerate(boxes, 1)}
+
+
+def _lumped_law(log_sides: np.ndarray, logs: np.ndarray) -> tuple[float, np.ndarray]:
+    """Hits are counted at a particle's centre, and not around it, which loses entropy as 1 / side."""
+    return least_squares(logs, -log_sides, np.exp(log_sides[0] - log_sides))
 
 
 def _effective_boxes(grains: Grains, scales: Curve) -> Float64[np.ndarray, "scales 1+orders"]:
