@@ -93,7 +93,7 @@ def read_model(values: flags.FlagValues, out: epath.Path) -> tuple[Model, Record
             given[role] = sites
         else:
             given[role] = _own_copy(role, values, out)
-            given["diameter"] = None  # The copy is in diameters.
+            given["diameter"] = None if geometry.is_lattice else 1  # The copy is in diameters.
     try:
         model = make_model(space=geometry, **given)
     except InputError as error:  # Its messages call the sites by their role.

@@ -1,6 +1,7 @@
 """A start off the lattice: real centres, their checks, and the fixed point in which they are grown."""
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ Centres = Float64[np.ndarray, "centres dimension"]
 _SLACK = 2.0**-26  # So that centres meant to be just MIN_SEPARATION apart pass, however they were rounded.
 # When the closest pair is at least this share of the usual gap apart, that gap looks like the particles' diameter.
 _TOUCHING_SHARE = 0.8
+_MANY, _WIDE_GAP = 10, 1.5  # So many centres, evenly so far apart, are more likely a cluster than scattered seeds.
 
 
 def check_diameter(diameter: Any) -> float:
@@ -26,9 +28,9 @@ def check_diameter(diameter: Any) -> float:
     return length
 
 
-def check_centres(given: np.ndarray, name: str, geometry: Geometry, diameter: float) -> Centres:
-    """A float64 copy of rows of real numbers, which are in a unit in which a particle is `diameter` across."""
-    centres = np.array(given, np.float64, order="C")
+def check_centres(given: np.ndarray, name: str, geometry: Geometry, unit: Any) -> Centres:
+    """A float64 copy of rows of real numbers, which are in a unit in which a particle is `unit` across."""
+    centres, diameter = np.array(given, np.float64, order="C"), check_diameter(unit)
     if len(rows := np.flatnonzero(~np.isfinite(centres).all(axis=1))):
         others = f", nor are {len(rows) - 1:,} more" * (len(rows) > 1)
         raise InputError(f"{name}: the centre {_row(centres, rows[0])} is not finite{others}; correct or remove it.")
@@ -51,6 +53,10 @@ def check_centres(given: np.ndarray, name: str, geometry: Geometry, diameter: fl
         cause = f"the centre {_row(centres, row)} is past the limit of {MAX_CENTRE_COORDINATE:,} diameters"
         raise InputError(f"{name}: {cause} on coordinates; move the start nearer to the origin.")
     else:
+        if unit is None and len(gaps) >= _MANY and gap >= _WIDE_GAP and (advice := _other_unit(gaps, diameter)):
+            warnings.warn(
+                f"{name}: no two particles touch; {advice}, and --diameter=1 says that they are not.", stacklevel=5
+            )
         return centres
     raise InputError(f"{name}: {cause}; {_other_unit(gaps, diameter) or remedy}.")
 

@@ -8,7 +8,7 @@ from jaxtyping import Int64, Integer
 
 from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
-from jaxdla.model.centres import check_centres, check_diameter
+from jaxdla.model.centres import check_centres
 from jaxdla.model.geometry import GEOMETRIES, SQUARE, Geometry
 from jaxdla.model.limits import MAX_COORDINATE, MAX_MASS, START_MARGIN
 
@@ -30,7 +30,7 @@ def check_start(
     if not geometry.is_lattice:
         centres = _as_array(start, name, geometry)
         check_start_size(len(centres), name)
-        return check_centres(centres, name, geometry, check_diameter(diameter))
+        return check_centres(centres, name, geometry, diameter)
     sites = _drop_repeats(check_sites(start, name, geometry, width), name)
     sites.flags.writeable = False
     return sites

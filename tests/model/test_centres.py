@@ -44,6 +44,15 @@ def test_a_shape_is_the_lattices_taken_as_centres(space, lattice):
     np.testing.assert_array_equal(model.start, start_shape("ring", 4, space=lattice).astype(np.int64) * ONE)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_cluster_in_a_smaller_unit_gets_a_warning_unless_the_unit_is_given():
+    chain = start_shape("bar", 5) * 2
+    with pytest.warns(UserWarning, match="no two particles touch; .* --diameter=2 "):
+        assert discs(chain) == discs(chain, diameter=1)
+    for seeds in (chain[:3], start_shape("cross", 5), np.random.default_rng(1).uniform(0, 1000, (30, 2))):
+        assert len(discs(seeds).start) == len(seeds)
+
+
 def test_the_least_separation_is_allowed():
     assert len(discs([(100.01, 0), (101, 0), (101, 0.99)]).start) == 3
 
