@@ -50,7 +50,9 @@ def mass_free_of_start(by_mass: Table, start_mass: int) -> float:
         return 0
     mass, radius = by_mass["mass"], by_mass["radius_of_gyration"]
     if radius[-1] < radius[0] and mass[-1] >= 2 * start_mass:
-        warnings.warn("it grows inwards from its start, so its radius gives no dimension.", stacklevel=2)
+        warnings.warn(
+            "it grows inwards, so its radius gives no dimension; other methods measure the start too.", stacklevel=2
+        )
         return math.inf
     free = mass[(mass >= START_MASSES * start_mass) & (radius >= START_RADII * radius[0])]
     cause = f"the start dominates up to {START_MASSES} times its mass and {START_RADII} times its radius"

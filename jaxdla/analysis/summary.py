@@ -27,6 +27,7 @@ from jaxdla.model.settings import Model
 
 # Clusters are measured one by one for all but their growth, so by default only so many of an ensemble are.
 LIGHT_SAMPLE, HEAVY_SAMPLE = 10_000, 16
+TRUNK_WIDTHS = 4  # A deposit this many widths high has long been a single tree.
 
 
 def summarise(
@@ -72,6 +73,8 @@ def profile_tables(clusters: Sequence[Specimen], floor: Model) -> Summary:
     if bottoms.min() < base:
         warnings.warn("it grew below its start, and the heights and densities leave that part out.", stacklevel=2)
     top = max(int(tops.max()) - base, 1)
+    if top > TRUNK_WIDTHS * width:
+        warnings.warn("it is so tall that one trunk carries it, so Horton's ratios depend on its height.", stacklevel=2)
     return {"by_height": ensemble_table(profile_table(each.sites, width, top, base) for each in clusters)}
 
 

@@ -10,7 +10,7 @@ from jaxdla.drawing.scene import Points, Scene
 
 MAX_ASPECT = {0: 24, 1: 5}  # By the long axis. A picture is better wide than tall.
 MAX_STRIPS = 16  # More would each be too narrow to show anything.
-GAP = 0.25  # between strips, as a share of their breadth
+GAP, LEAST_GAP = 0.25, 3  # between strips: as a share of their breadth, and in sites
 
 
 def folded(scene: Scene) -> tuple[Scene, str]:
@@ -20,7 +20,7 @@ def folded(scene: Scene) -> tuple[Scene, str]:
     length, breadth = (high - low)[[along, 1 - along]].tolist()
     if length <= MAX_ASPECT[along] * breadth:
         return scene, ""
-    pitch = breadth + max(1, round(GAP * breadth))
+    pitch = breadth + max(LEAST_GAP, round(GAP * breadth))
     needed = math.ceil(math.sqrt(length / pitch))
     count = min(needed, MAX_STRIPS)
     strip = math.ceil(length / needed) if count == needed else round(count * pitch)

@@ -29,7 +29,7 @@ def headline(label: str, summary: Summary) -> str:
     ends = ""
     if "masses" in summary:
         count, mean, error, least, greatest = (column[0] for column in summary["masses"].values())
-        ends = f" that ended at masses from {least:,} to {greatest:,}, on average {mean:,.1f} +- {error:.2g}; at"
+        ends = f" that ended at masses from {least:,} to {greatest:,}, on average {mean:,.1f} +- {error:,.1f}; at"
     lines = [f"{label}: {f'{count:,} clusters' if count > 1 else 'one cluster'}{ends or ','} mass {mass:,}"]
     lines += [
         f"  {name.replace('_', ' ').replace('phi', ' phi'):<26}{text}" for name, text in _findings(summary) if text

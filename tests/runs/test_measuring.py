@@ -6,7 +6,9 @@ import jaxdla
 from jaxdla.analysis.specimen import grown_specimen
 from jaxdla.model.settings import make_model
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:too few", "ignore:the start dominates")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:too few", "ignore:the start dominates", "ignore:it grows inwards"
+)
 
 
 @pytest.fixture(scope="module")
