@@ -2,7 +2,8 @@
 
 Space is cut into *blocks* four diameters wide, and a *bucket* as wide is centred on each of their corners. So the
 buckets at a block's corners hold every particle within two diameters of it. A bucket is a chain of *chunks*, the newest
-first: a row of slots for each coordinate, and the address of the next chunk. It can hold any number of particles.
+first, so it can hold any number of particles. A chunk has a row of slots for each coordinate. Its last slot stays empty,
+but for the address of the next chunk in its first row.
 
 After its cells, a sheet of level 0 has a count of the changes to each block's buckets, and then the first chunk of the
 bucket at each corner. A bucket on the edge of a sheet is listed in each sheet that it meets.
@@ -19,7 +20,7 @@ from jaxtyping import Bool, Int32, UInt32, UInt64
 
 from jaxdla.engine.field import COUNT_SHIFT, WIDE, Field, Int, Place, Reading, cell_of, route
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.xla import choose, once, take, window
+from jaxdla.engine.xla import choose, once, only_where_wanted, take, window
 
 T = TypeVar("T")
 
@@ -67,7 +68,10 @@ def least_square(field: Field, block: Block, place: Place, wanted: Bool[Array, "
     def lower(least: Array, offsets: list[list[Array]]) -> Array:
         return jnp.minimum(least, functools.reduce(jnp.minimum, map(_square, offsets)).min())
 
-    return _fold(field, block, place, wanted, lower, ~jnp.uint64(0))
+    def search(pool: Array, wanted: Array, first_corner: Int, inside: list[Int]) -> Array:
+        return _fold(field.grid, pool, jnp.where(wanted, first_corner, 0), inside, lower, ~jnp.uint64(0))
+
+    return only_where_wanted(search)(field.pool, wanted, block.first_corner, once(within_block(field.grid, place)))
 
 
 def nearest_offset(field: Field, place: Place, wanted: Bool[Array, ""]) -> list[Int]:
@@ -84,7 +88,8 @@ def nearest_offset(field: Field, place: Place, wanted: Bool[Array, ""]) -> list[
         return first(best, lax.reduce(slots, none, first, (0,)))
 
     none = (np.uint64(2**64 - 1), *[np.int32(0)] * len(place))
-    return list(_fold(field, find_block(field, place), place, wanted, lower, none)[1:])
+    first_corner = jnp.where(wanted, find_block(field, place).first_corner, 0)
+    return list(_fold(field.grid, field.pool, first_corner, within_block(field.grid, place), lower, none)[1:])
 
 
 def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
@@ -96,10 +101,10 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
     blocks = find_block(field, tuple(middle - side * jnp.int64(up) for middle, up in zip(centre, corners, strict=True)))
     pointers = once(blocks.first_corner + _index(corners, grid.sheet_blocks + 1))
     newest = jnp.int32(take(pool, pointers[0]))
-    filled = jnp.sum(window(pool, newest, slots) != 0, dtype=jnp.int32)
-    is_new = (newest == 0) | (filled == slots)
+    filled = jnp.sum(window(pool, newest + slots, slots) != 0, dtype=jnp.int32)
+    is_new = (newest == 0) | (filled == slots - 1)
     chunk, slot = once((jnp.where(is_new, field.used, newest), jnp.where(is_new, 0, filled)))
-    rows = [chunk + axis * slots + slot for axis in range(grid.dimension)] + [chunk + grid.chunk_words - 1]
+    rows = [chunk + axis * slots + slot for axis in range(grid.dimension)] + [chunk + slots - 1]
     values = [jnp.uint32(at - middle) + SLOT_BIAS for at, middle in zip(site, centre, strict=True)]
     values.append(jnp.uint32(jnp.where(is_new, newest, 0)))
     addresses = jnp.concatenate([jnp.stack(rows), pointers, blocks.changes])
@@ -111,26 +116,21 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
 
 
 def _fold(
-    field: Field, block: Block, place: Place, wanted: Array, update: Callable[[T, list[list[Array]]], T], value: T
+    grid: Grid, pool: Array, first_corner: Int, inside: list[Int], update: Callable[[T, list[list[Array]]], T], value: T
 ) -> T:
     """Updates `value` with the offsets from a place to the slots of one chunk from each bucket, until none is left."""
-    grid, pool, slots = field.grid, field.pool, field.grid.chunk_slots
-    corners, inside = _corners(grid), within_block(grid, place)
+    slots, corners = grid.chunk_slots, _corners(grid)
+    shifts = [[np.int32(up * _side(grid) - int(SLOT_BIAS)) - at for up in range(2)] for at in inside]
 
-    def next_chunks(carry: tuple[Array, T]) -> tuple[Array, T]:
-        chunks, value = carry
-        offsets = [
-            [
-                jnp.int32(window(pool, chunks[k] + axis * slots, slots) + SLOT_BIAS)
-                + (int(up) * _side(grid) - inside[axis])
-                for axis, up in enumerate(corner)
-            ]
-            for k, corner in enumerate(corners.T)
-        ]
-        return take(pool, chunks + grid.chunk_words - 1), update(value, offsets)
+    def offsets(chunk: Array, corner: np.ndarray) -> list[Array]:
+        return [jnp.int32(chunk[axis * slots :][:slots]) + shifts[axis][up] for axis, up in enumerate(corner)]
 
-    chunks = take(pool, jnp.where(wanted, block.first_corner, 0) + _index(corners, grid.sheet_blocks + 1))
-    return lax.while_loop(lambda carry: carry[0].max() != 0, next_chunks, (chunks, value))[1]
+    def next_chunks(carry: tuple[list[Array], T]) -> tuple[list[Array], T]:
+        chunks = [window(pool, address, grid.chunk_words) for address in carry[0]]
+        return [chunk[slots - 1] for chunk in chunks], update(carry[1], list(map(offsets, chunks, corners.T)))
+
+    newest = [take(pool, first_corner + index) for index in _index(corners, grid.sheet_blocks + 1).tolist()]
+    return lax.while_loop(lambda c: functools.reduce(jnp.bitwise_or, c[0]) != 0, next_chunks, (newest, value))[1]
 
 
 def _square(offset: list[Array]) -> Array:

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 
 CELLS_PER_WORD = 8
+LINE_WORDS = 16  # Whatever is allocated is a multiple of this: a cache line, and see `reserved_words`.
 COUNT_BITS = 16  # With hits, a count for each cell follows each sheet of level 0.
 BAND_MARGIN = 4  # Pages between the levels' parts of the root. No walker looks further out, so none checks bounds.
 MAX_WORDS = 2**31 - 2**12  # Addresses are int32.
@@ -30,7 +31,7 @@ class Grid:
     tile_bits: int  # A tile is 2**this cells wide: what a stamp writes at a time.
     sheet_bits: int  # In tiles. They are kept together because a large cluster's walkers mostly wait for memory.
     page_bits: int  # In sheets.
-    # Off the lattice: the bits after the point in a coordinate, and the particles in a chunk of `buckets.py`.
+    # Off the lattice: the bits after the point in a coordinate, and the slots in a chunk of `buckets.py`.
     fraction_bits: int = 0
     chunk_slots: int = 0
     images: int = 1  # How often a site may be stamped.
@@ -100,13 +101,12 @@ class Grid:
     @property
     def bucket_words(self) -> int:
         """What the buckets add to a sheet of level 0."""
-        return (
-            sum(side**self.dimension for side in (self.sheet_blocks, self.sheet_blocks + 1)) if self.chunk_slots else 0
-        )
+        words = sum(side**self.dimension for side in (self.sheet_blocks, self.sheet_blocks + 1))
+        return words + -words % LINE_WORDS if self.chunk_slots else 0
 
     @property
     def chunk_words(self) -> int:
-        return self.chunk_slots and self.dimension * self.chunk_slots + 1
+        return self.dimension * self.chunk_slots
 
     @property
     def page_words(self) -> int:

@@ -26,7 +26,7 @@ from jaxdla.engine.walker import (
     launch_step,
     new_walker,
 )
-from jaxdla.engine.xla import choose, once, put_row, put_window, repeat, row, take
+from jaxdla.engine.xla import choose, first_lane, lane_mask, once, other_lanes, put_row, put_window, repeat, row, take
 
 LANES = 32  # Walkers in each vmapped launch and near step: two 512-bit vectors, and one bit each of a mask.
 FAR_LANES = 4  # Walkers in each vmapped far step. Only two or three are far at a time.
@@ -94,7 +94,7 @@ def speculate(setup: Setup, state: State, population: Int, log: Log) -> Log:
     def leg(carry: tuple[Lanes, Mask, Log]) -> tuple[Lanes, Mask, Log]:
         lanes, log = _refill(population, *carry)
         lanes, log = _walk_near(setup, state, _walk_far(setup, state, lanes), log)
-        return lanes, _mask(has_ended(lanes.walkers)), log
+        return lanes, lane_mask(has_ended(lanes.walkers)), log
 
     return lax.while_loop(worthwhile, leg, (_idle_lanes(setup, LANES), ~jnp.uint32(0), log))[2]
 
@@ -108,10 +108,10 @@ def leg_readings(log: Log, end_row: Int) -> Reading:
 def _refill(population: Int, lanes: Lanes, idle: Mask, log: Log) -> tuple[Lanes, Log]:
     def start_next(carry: tuple[Mask, Lanes, Log]) -> tuple[Mask, Lanes, Log]:
         idle, lanes, log = carry
-        lane = _first_lane(idle)
+        lane = first_lane(idle)
         lanes = put_row(lanes, lane, row(Lanes(log.keys, log.launches), log.started))
         first_rows = put_row(log.first_rows, log.started, log.legs * LANES + lane)
-        return _other_lanes(idle), lanes, log._replace(first_rows=first_rows, started=log.started + 1)
+        return other_lanes(idle), lanes, log._replace(first_rows=first_rows, started=log.started + 1)
 
     return lax.while_loop(lambda c: (c[0] != 0) & (c[2].started < population), start_next, (idle, lanes, log))[1:]
 
@@ -127,8 +127,8 @@ def _walk_far(setup: Setup, state: State, lanes: Lanes) -> Lanes:
         far, walkers = carry
         masks = [far]
         for _ in range(FAR_LANES):
-            masks.append(_other_lanes(masks[-1]))
-        chosen = once(_first_lane(jnp.stack(masks[:-1])) % LANES)
+            masks.append(other_lanes(masks[-1]))
+        chosen = once(first_lane(jnp.stack(masks[:-1])) % LANES)
         keys, group = once(row(Lanes(lanes.keys, walkers), chosen))
         outings = step_all(go_out(group), once(setup.space.draw(keys, group.draws)))
 
@@ -138,7 +138,7 @@ def _walk_far(setup: Setup, state: State, lanes: Lanes) -> Lanes:
 
         return masks[-1], repeat(jnp.int32(lax.population_count(far ^ masks[-1])), bring_back, walkers)
 
-    far = _mask(is_away(lanes.walkers))
+    far = lane_mask(is_away(lanes.walkers))
     return lanes._replace(walkers=lax.while_loop(lambda c: c[0] != 0, next_group, (far, lanes.walkers))[1])
 
 
@@ -176,15 +176,3 @@ def _unpack(packed: tuple) -> Walker:
 def _idle_lanes(setup: Setup, count: int) -> Lanes:
     idle = Lanes(Words(jnp.uint32(0), jnp.uint32(0)), new_walker(setup)._replace(status=jnp.int32(STUCK)))
     return jax.tree.map(lambda value: jnp.full(count, value), idle)
-
-
-def _mask(flags: Bool[Array, " lanes"]) -> Mask:
-    return jnp.sum(jnp.uint32(flags) << jnp.arange(LANES, dtype=jnp.uint32), dtype=jnp.uint32)
-
-
-def _first_lane(mask: Mask) -> Int:
-    return jnp.int32(lax.population_count(~mask & (mask - 1)))
-
-
-def _other_lanes(mask: Mask) -> Mask:
-    return mask & (mask - 1)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -71,6 +72,48 @@ def choose(condition: Array, if_true: T, if_false: T) -> T:
 def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
     """`lax.fori_loop` from 0 with a 32-bit index, whatever the 64-bit mode."""
     return lax.while_loop(lambda c: c[0] < count, lambda c: (c[0] + 1, body(*c)), (jnp.int32(0), carry))[1]
+
+
+def lane_mask(flags: Array) -> Array:
+    """A bit for each of up to 32 lanes."""
+    return jnp.sum(jnp.uint32(flags) << jnp.arange(len(flags), dtype=jnp.uint32), dtype=jnp.uint32)
+
+
+def first_lane(mask: Array) -> Array:
+    return jnp.int32(lax.population_count(~mask & (mask - 1)))
+
+
+def other_lanes(mask: Array) -> Array:
+    return mask & (mask - 1)
+
+
+def only_where_wanted(function: Callable[..., Array]) -> Callable[..., Array]:
+    """For a costly `function(shared, wanted, *rest)`: vmapped on a CPU, it visits the wanted lanes one by one.
+
+    The other lanes' results mean nothing.
+    """
+    wrapped = custom_vmap(function)
+
+    @wrapped.def_vmap
+    def on_lanes(lanes: int, batched: list, shared: Array, *own: Any) -> tuple[Array, bool]:
+        def together(*arguments: Any) -> Array:
+            return jax.vmap(function, jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched)))(
+                *arguments
+            )
+
+        def in_turn(shared: Array, wanted: Array, *rest: Any) -> Array:
+            def visit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+                lane = once(first_lane(carry[0]))
+                return other_lanes(carry[0]), put_row(carry[1], lane, function(shared, True, *row(rest, lane)))
+
+            blank = jnp.zeros_like(jax.eval_shape(together, shared, wanted, *rest))
+            return lax.while_loop(lambda carry: carry[0] != 0, visit, (lane_mask(wanted), blank))[1]
+
+        if batched[0] or lanes > 32 or not all(jax.tree.leaves(batched[1:])):
+            return together(shared, *own), True
+        return lax.platform_dependent(shared, *own, cpu=in_turn, default=together), True
+
+    return wrapped
 
 
 @jax.jit

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Integer, Real, UInt32
 
@@ -52,7 +53,8 @@ def retrace(
 def path_on(grower: Grower, walker: int) -> Path | Path3D:
     """The path of walker number `walker` on a cluster, which is left as it is."""
     setup, state = grower.setup, grower.state._replace(arrivals=Words(*host_words(walker)))
-    now, pieces = life.new_walker(setup), []
+    with jax.enable_x64(True):
+        now, pieces = life.new_walker(setup), []
     place = tuple(np.zeros(len(now.place), np.int64))
     while not life.has_ended(now):
         arguments = (setup, state, place, now)

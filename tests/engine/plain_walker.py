@@ -4,10 +4,11 @@ from collections import Counter
 
 import numpy as np
 
-from tests.spaces import plain_lattice, plain_square
+from tests.spaces import plain_continuum, plain_lattice, plain_scene, plain_square
 
 WORD = 2**32 - 1
 WALKS = {"square": plain_square.walk, "triangular": plain_lattice.walk, "cubic": plain_lattice.walk}
+WALKS |= {"continuum2d": plain_continuum.walk, "continuum3d": plain_continuum.walk}
 
 
 def threefry(key, a, b):
@@ -31,10 +32,13 @@ def draws(key, walker):
 def grow(key, model, particles, arrivals=0):
     """The sites, and the number of the next walker."""
     frozen, reach, hits = np.array(model.start, np.int64) - model.centre, 8, Counter()
-    while len(frozen) < particles:
-        while model.geometry.squared_length(frozen.T).max() > (reach - 2) ** 2:
-            reach += 4 + reach // 32
-        site, sticky = WALKS[model.space](draws([int(word) for word in key], arrivals), frozen, reach, model)
+    walk = plain_scene.walk if model.has_scene else WALKS[model.space]
+    sources, walls = (frozen[:0] if sites is None else sites - model.centre for sites in (model.source, model.walls))
+    while len(frozen) < particles and not (sources == frozen[-1]).all(axis=1).any():
+        held = np.concatenate([frozen, sources, walls]).T >> model.geometry.fraction_bits
+        while (held[1] ** 2 if model.width else model.geometry.squared_length(held)).max() > (reach - 2) ** 2:
+            reach += 4 + min(reach, model.width or reach) // 32
+        site, sticky = walk(draws([int(word) for word in key], arrivals), frozen, reach, model)
         arrivals += 1
         hits[site] += sticky
         if sticky and hits[site] == model.hits:
