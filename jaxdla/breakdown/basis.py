@@ -42,7 +42,7 @@ class Basis:
         first, end, noise = 0, block.shape[1], rounding * np.sqrt(block.size)
         while len(block) and end - first >= 2 * NEAREST_COLUMNS:
             old = (end - first) // 2
-            rotation, sizes, _ = np.linalg.svd(np.linalg.qr(block[:, :old].T, mode="r").T)
+            rotation, sizes, _ = np.linalg.svd(np.transpose(np.linalg.qr(block[:, :old].T, mode="r")))
             yield
             rank = int((sizes > noise).sum())
             if rank > 0.9 * len(block):

@@ -8,7 +8,7 @@ that it induces, the dipole leaves the old sites level, and some multiple of it 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float64, Int64
+from jaxtyping import Float64
 from scipy import linalg
 
 from jaxdla.breakdown.basis import Basis, Work
@@ -76,9 +76,8 @@ class Sketch:
 
     def __init__(self, conductor: Conductor, room: int) -> None:
         self.now, self._basis, self._old = conductor.now, conductor.basis, len(conductor.now.charges)
-        self._rows = np.empty((0, self._old))
-        self._room = room
-        self.prepared: dict[Site, tuple[Int64[np.ndarray, ""], np.ndarray]] = {}  # A partner, and induced charges.
+        self._rows, self._room = np.empty((0, self._old)), room  # What these sites add to the basis.
+        self.prepared: dict[Site, tuple[int, np.ndarray]] = {}  # A partner, and induced charges.
 
     def prepare(self, sites: list[Site]) -> Work[None]:
         """Reads the whole basis, once for all these sites."""
@@ -87,7 +86,7 @@ class Sketch:
         partners = fields.argmin(axis=1)
         fields = fields[:, : self._old] - green.between(places[:, partners], places[:, : self._old])
         induced = yield from self._basis.induced(fields)
-        self.prepared.update(zip(sites, zip(partners, induced, strict=True), strict=True))
+        self.prepared.update(zip(sites, zip(partners.tolist(), induced, strict=True), strict=True))
 
     def earth(self, site: Site) -> None:
         """The site must have been prepared."""

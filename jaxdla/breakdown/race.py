@@ -62,7 +62,7 @@ class Race:
         new = self._outline.freeze(site)
         if self._sketch:
             if site not in self._sketch.prepared:
-                yield from self._sketch.prepare([site, *self._likely_soon(self._sketch, site)])
+                yield from self._sketch.prepare([site, *self._likely_soon(self._sketch)])
                 self._readings += 1
             self._sketch.earth(site)
         self._frozen += 1
@@ -74,14 +74,14 @@ class Race:
             weights_of(self._sketch.now.potentials(sites), self._eta) if self._sketch and sites else [1.0] * len(sites)
         )
 
-    def _likely_soon(self, sketch: Sketch, winner: Site) -> list[Site]:
+    def _likely_soon(self, sketch: Sketch) -> list[Site]:
         """Sites whose clocks ring next, and would let them freeze as things stand. This only saves time.
 
         It looks a little further than a reading has lasted so far, which is not far when a few tips do all the growing.
         """
-        lasted = (self._frozen + 4) / (self._readings + 1)
         if len(sketch.now.charges) < LARGE:
             return []
+        lasted = (self._frozen + 4) / (self._readings + 1)
         count = min(int(3 * lasted) - 2, MOST_AHEAD, STAGE - 1 - self._frozen, len(self._clocks))
         soon = [heapq.heappop(self._clocks) for _ in range(count)]
         for clock in soon:

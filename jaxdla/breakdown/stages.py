@@ -5,6 +5,7 @@ is resumed skips the races of whole stages, runs the last one again, and goes on
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -28,14 +29,14 @@ def origin_of(model: Model) -> Int64[np.ndarray, " dimension"]:
 
 def grow_sites(key: UInt32[np.ndarray, "2"], model: Model, known: Sequence[Site] = ()) -> Iterator[Site | None]:
     """The sites that follow the start and `known`, without end; and None wherever the caller may pause."""
-    outline, eta, conductor = _first_outline(model).copy(), model.eta or 0.0, None
+    outline, eta = _first_outline(model).copy(), model.eta or 0.0
     first, *sites = as_tuples(outline.exposed)
-    if eta:
-        conductor = Conductor(green_of(model.geometry, model.width), first)
+    conductor = Conductor(green_of(model.geometry, model.width), first) if eta else None
     bounds: dict[Site, float] = {}
-    for grown in range(0, 1 << 31, STAGE):
-        for block in range(0, len(sites) if conductor else 0, STAGE):
-            yield from conductor.earth(sites[block : block + STAGE])
+    for grown in itertools.count(0, STAGE):
+        if conductor:
+            for block in range(0, len(sites), STAGE):
+                yield from conductor.earth(sites[block : block + STAGE])
         bounds = {site: bounds.get(site, math.inf) for site in sorted(outline.candidates)}
         fresh = yield from _fresh_weights(bounds, conductor, eta)
         bounds |= fresh
@@ -45,7 +46,7 @@ def grow_sites(key: UInt32[np.ndarray, "2"], model: Model, known: Sequence[Site]
                 outline.freeze(_checked(site, outline))
             yield None
             continue
-        race = Race(outline, conductor and Sketch(conductor, STAGE), eta, uniforms(key, grown))
+        race = Race(outline, Sketch(conductor, STAGE) if conductor else None, eta, uniforms(key, grown))
         for site, bound in bounds.items():
             race.enter(site, bound, site in fresh)
         for number in range(STAGE):
@@ -55,7 +56,7 @@ def grow_sites(key: UInt32[np.ndarray, "2"], model: Model, known: Sequence[Site]
                 yield winner
             elif winner != _checked(sites[number], outline):  # Another machine's rounding chose otherwise.
                 race.enter(winner, race.weights([winner])[0])
-            if number < STAGE - 1:
+            if number < STAGE - 1:  # The last one's potentials are left to the next stage.
                 yield from race.freeze(sites[number])
         outline.freeze(sites[-1])
 

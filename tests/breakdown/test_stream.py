@@ -58,7 +58,7 @@ def plain_sites(model, room):
         (dict(eta=0, width=7), 60, 280),
         pytest.param(dict(eta=2, space="cubic"), 16, 270, marks=pytest.mark.slow),
         pytest.param(dict(eta=1, space="triangular", start=[(3, 4), (9, 2)]), 60, 540, marks=pytest.mark.slow),
-        pytest.param(dict(eta=3, width=21), 300, 540, marks=pytest.mark.slow),
+        pytest.param(dict(eta=3, width=21), 400, 540, marks=pytest.mark.slow),
     ],
     ids=str,
 )
