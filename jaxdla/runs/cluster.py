@@ -84,19 +84,8 @@ def grow(
         progress: whether to show it, in a terminal or a notebook.
         out: a folder in which to save the run, or from which to resume or extend it, as the grow command does.
     """
-    model = make_model(
-        rule,
-        start,
-        sticking,
-        hits,
-        space,
-        diameter=diameter,
-        width=width,
-        source=source,
-        walls=walls,
-        drift=drift,
-        eta=eta,
-    )
+    scene = {"width": width, "source": source, "walls": walls, "drift": drift}
+    model = make_model(rule, start, sticking, hits, space, diameter=diameter, eta=eta, **scene)
     order = make_order(
         key_words(key), model, particles, lattice_size=lattice_size, height=height, population=population, device=device
     )

@@ -84,19 +84,8 @@ def grow_ensemble(
         out: as for `grow`. Inside a `jax.distributed` job all the processes share the work, so all must call this.
     """
     count = check_count("clusters", clusters, 1)
-    model = make_model(
-        rule,
-        start,
-        sticking,
-        hits,
-        space,
-        diameter=diameter,
-        width=width,
-        source=source,
-        walls=walls,
-        drift=drift,
-        eta=eta,
-    )
+    scene = {"width": width, "source": source, "walls": walls, "drift": drift}
+    model = make_model(rule, start, sticking, hits, space, diameter=diameter, eta=eta, **scene)
     order = make_order(
         key_words(key),
         model,

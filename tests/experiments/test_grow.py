@@ -9,7 +9,7 @@ from PIL import Image
 import jaxdla
 from jaxdla.drawing.live import LivePicture
 from jaxdla.experiments import grow
-from tests.runs.folders import command, grow_into, outcome, record, snapshot
+from tests.runs.folders import command, grow_into, outcome, record, refusal_in, snapshot
 
 QUICKSTART = Path(__file__).parents[2] / "experiments" / "quickstart.flags"
 
@@ -78,10 +78,7 @@ def test_start_alone_is_a_run(tmp_path):
 )
 def test_bad_request_gets_one_line_before_anything_is_written(tmp_path, monkeypatch, flags, cause):
     monkeypatch.chdir(tmp_path)
-    said = grow_into(tmp_path / "run", "--seed=1", *flags.split(), status=2)
-    assert cause in said
-    assert said.count("\n") == 1
-    assert not list(tmp_path.iterdir())
+    assert cause in refusal_in(tmp_path, flags)
 
 
 @pytest.mark.parametrize("name", ["thesis.tex", "sites.npy", "run.json", "checkpoints/100/weights"])

@@ -8,7 +8,7 @@ from jaxdla.files.paths import as_path
 from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.arguments import parse_arguments
-from tests.runs.folders import grow_into
+from tests.runs.folders import grow_into, refusal_in
 
 
 def model_of(*arguments):
@@ -96,7 +96,4 @@ def test_a_file_of_centres_is_read_in_its_unit_or_the_unit_is_suggested(tmp_path
 )
 def test_a_bad_request_gets_one_line_and_writes_nothing(written, cause, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    said = grow_into(tmp_path / "run", "--seed=1", *written.split(), status=2)
-    assert cause in said
-    assert said.count("\n") == 1
-    assert not list(tmp_path.iterdir())
+    assert cause in refusal_in(tmp_path, written)

@@ -25,6 +25,14 @@ def grow_into(folder, *flags, status=0):
     return said
 
 
+def refusal_in(empty_folder, flags):
+    """The one line with which a request is refused, before anything is written."""
+    said = grow_into(empty_folder / "run", "--seed=1", *flags.split(), status=2)
+    assert said.count("\n") == 1
+    assert not list(empty_folder.iterdir())
+    return said
+
+
 def record(folder):
     return json.loads((folder / "run.json").read_text())
 

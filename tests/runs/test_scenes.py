@@ -140,6 +140,12 @@ def test_an_extended_ensemble_is_the_one_grown_at_once(floors, tmp_path):
     assert_refused(floors, [*FLOOR, "--clusters=5", "--height=30", "--particles=999"], "with no --particles")
 
 
+@pytest.mark.slow
+def test_the_lockstep_engine_writes_the_same_uneven_ensemble(floors, tmp_path):
+    grow_into(tmp_path, *FLOOR, "--height=20", "--clusters=5", "--engine=lockstep", "--batch=3")
+    assert outcome(tmp_path) == outcome(floors)
+
+
 def test_an_uneven_ensemble_is_replayed_and_a_change_in_its_padding_is_found(floors, tmp_path):
     run = jaxdla.load(floors)
     short = int(run.masses.argmin())
