@@ -13,9 +13,9 @@ from jaxdla.theory.solver.site_sets import BLOCKED, Regions, Sites
 
 MAX_SURVEYED = 2**21  # Frozen sites and walls. A larger scene that is hopeless ends at the limit on draws.
 MAX_HINTED = 2**18  # A start this large has been grown, not drawn.
-# A hint is for regions with at least the rim of a 3 x 3 hole, which together have a quarter of the outside's.
+# A hint is for a region with at least the rim of a 3 x 3 hole, and this share of the start's whole surface.
 LEAST_RIM = 12
-LEAST_SHARE = 0.25
+LEAST_SHARE = 1 / 8
 
 
 def survey(model: Model) -> None:
@@ -73,13 +73,13 @@ class Layout:
             )
 
     def enclosed_site(self) -> tuple[int, ...] | None:
-        """A site beside the start in its largest enclosed region, if such regions are a good part of its surface."""
+        """A site beside the start in its largest enclosed region, if that has a good part of its surface."""
         steps, regions = self.model.geometry.steps, self.regions
         labels = np.array([regions.of(self.frozen + step) for step in steps])
         rims = np.bincount(labels[labels != BLOCKED], minlength=max(regions.outside, regions.beneath) + 1)
-        outer = rims[regions.outside]
+        surface = rims.sum()
         rims[[regions.outside, regions.beneath]] = 0
-        if rims[rims >= LEAST_RIM].sum() < max(LEAST_SHARE * outer, 1):
+        if rims.max() < max(LEAST_RIM, LEAST_SHARE * surface):
             return None
         step, row = np.argwhere(labels == rims.argmax())[0]
         x, y = (self.model.start[row] + steps[step]).tolist()

@@ -106,6 +106,7 @@ def test_other_scenes_pass_in_silence():
         *({"start": start, **settings} for start, settings in SCENES.values()),
         {"start": growth.frozen},
         {"start": frame(0, 2, 0, 2)},
+        {"start": np.argwhere(rng.random((60, 60)) < 0.7)},  # As porous as a deposit in a strong drift.
         {"start": start_shape("ring", 30)[3:]},
         {"start": CELL, "eta": 1},
         {"start": RAFT, "width": 37, "rule": 3},
