@@ -51,3 +51,23 @@ LATTICE_STARTS = {
         "one-sided": np.concatenate([_WIDE_SHELL[_WIDE_SHELL[:, 0] >= 4], _WIDE_SHELL[_WIDE_SHELL[:, 0] == -12]]),
     },
 }
+
+
+def close_packed(dimension):
+    """A triangular or face-centred cubic lump whose centres are as close as a start's may be."""
+    basis = [(1, 0, 0), (1 / 2, 3**0.5 / 2, 0), (1 / 2, 3**0.5 / 6, (2 / 3) ** 0.5)]
+    centres = (np.indices((25,) * dimension).reshape(dimension, -1).T - 12) @ np.array(basis)[:dimension, :dimension]
+    return 0.9901 * centres[np.linalg.norm(centres, axis=1) < 7]
+
+
+def _off_lattice(dimension):
+    lump = close_packed(dimension) + 0.123
+    distance, x = np.linalg.norm(lump, axis=1), lump[:, 0]
+    return {
+        "one-sided": np.concatenate([lump[(distance > 6) & (x > 3)], lump[[x.argmin()]]]),
+        "scattered": STARTS["scattered"] * 1.7 if dimension == 2 else LATTICE_STARTS["cubic"]["scattered"] * 0.13,
+        "cup": lump[(abs(distance - 3.2) < 0.6) & (x < 2.2)],
+    }
+
+
+CONTINUUM_STARTS = {"continuum2d": _off_lattice(2), "continuum3d": _off_lattice(3)}

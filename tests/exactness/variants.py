@@ -13,6 +13,8 @@ from jaxdla.engine import commit, field, marking, walker
 from jaxdla.engine.stream import Words, threefry
 from jaxdla.engine.xla import choose, repeat
 from jaxdla.spaces import SPACES
+from jaxdla.spaces.continuum import moves as continuum_moves
+from jaxdla.spaces.continuum import space as continuum
 from jaxdla.spaces.lattice import moves as lattice_moves
 from jaxdla.spaces.square import levels
 from jaxdla.spaces.square.space import SquareSpace
@@ -147,3 +149,34 @@ def rounded_sphere():
 def early_relaunch():
     """A walker is launched again as soon as it could jump as far as the reach: at a little over twice the reach."""
     return engine_with((jumps.relaunch_bits, lambda *_: 0))
+
+
+@contextlib.contextmanager
+def capture_at_a_distance():
+    """A walker is caught as soon as its gap is under a diameter, and is then drawn straight into contact."""
+
+    def draw_in(_, offset, diameter):
+        length = jnp.sqrt(sum(jnp.float64(part) ** 2 for part in offset))
+        return tuple(jnp.int64(jnp.float64(part) * (1 - diameter / length)) for part in offset)
+
+    with (
+        mock.patch.object(continuum, "CONTACT", continuum.DIAMETER),
+        engine_with((continuum_moves.to_contact, draw_in)),
+    ):
+        yield
+
+
+def forgetful_return():
+    """A walker comes back to a uniform point of the sphere, wherever it was."""
+
+    def launch(_, radius, place, way, bits):
+        return continuum_moves.on_sphere(radius, way)
+
+    return engine_with((continuum_moves.return_to_sphere, launch))
+
+
+@contextlib.contextmanager
+def short_hop():
+    """A walker that fails to stick hops half as far as it should."""
+    with mock.patch.object(continuum, "HOP", continuum.HOP // 2), engine_with():
+        yield
