@@ -1,5 +1,7 @@
 """Rebuild the integer tables from the theory, and check that the shipped ones have the same bytes."""
 
+from collections.abc import Iterable
+
 from absl import flags
 
 from jaxdla.errors import InputError
@@ -15,19 +17,19 @@ Rebuilds the integer tables from the theory, which takes a minute or two.
 Fails if the shipped tables differ from them in any byte."""
 
 
-def define_lattice(flag_values: flags.FlagValues) -> None:
-    names = [geometry.name for geometry in TABLED_LATTICES]
-    flags.DEFINE_enum("space", None, names, "take this lattice alone", flag_values=flag_values, case_sensitive=False)
+def define_space(flag_values: flags.FlagValues, spaces: Iterable[Geometry]) -> None:
+    names = [geometry.name for geometry in spaces]
+    flags.DEFINE_enum("space", None, names, "take this space alone", flag_values=flag_values, case_sensitive=False)
 
 
-def chosen_lattices(options: flags.FlagValues, positional: list[str]) -> list[Geometry]:
+def chosen_spaces(options: flags.FlagValues, positional: list[str], spaces: Iterable[Geometry]) -> list[Geometry]:
     if positional:
         raise InputError(f"This command takes no argument, but got {positional[0]!r}; see --help.")
-    return [geometry for geometry in TABLED_LATTICES if options.space in (None, geometry.name)]
+    return [geometry for geometry in spaces if options.space in (None, geometry.name)]
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    define_lattice(flag_values)
+    define_space(flag_values, TABLED_LATTICES)
     flags.DEFINE_bool("write", False, "replace the shipped tables with the rebuilt ones", flag_values=flag_values)
 
 
@@ -40,7 +42,7 @@ def rebuild(geometry: Geometry) -> tuple[TableFiles, Arrays]:
 
 
 def main(options: flags.FlagValues, positional: list[str]) -> None:
-    for geometry in chosen_lattices(options, positional):
+    for geometry in chosen_spaces(options, positional, TABLED_LATTICES):
         print(f"Rebuilding the {geometry.name} lattice's tables...", flush=True)
         files, arrays = rebuild(geometry)
         if options.write:

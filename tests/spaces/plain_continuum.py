@@ -78,7 +78,7 @@ def walk(draws, frozen, reach, model):
             gap, shift = min(isqrt(square(nearest(frozen, place))), known) - ONE, 0
             length = gap - 4
             if gap < 2**8:
-                place, length = previous if gap < 0 else place, ONE // 4  # noqa: F821
+                place, length = previous if gap < 0 else place, ONE // 4
                 if choice >> 3 < round(model.sticking * 2**61):
                     offset = nearest(frozen, place)
                     excess = square(offset) - ONE**2 >> 8

@@ -86,7 +86,11 @@ def walk(draws, frozen, reach, model):
                 return place, True
         else:
             tried, met_frozen = set(), False
-            if level == 0 and to_cluster == 1 and (second if model.drift else draw) >> 3 < round(model.sticking * 2**61):
+            if (
+                level == 0
+                and to_cluster == 1
+                and (second if model.drift else draw) >> 3 < round(model.sticking * 2**61)
+            ):
                 return place, True
         steps, previous = level == 0 and clear <= 1, place
         if half := 1 if steps else min(max(clear - 1, 0) * 4**level, largest):

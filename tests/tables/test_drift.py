@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from jaxdla.tables.budget.scenes import drawn_counts
 from jaxdla.tables.drift import drift_squares
 from jaxdla.tables.layout import HALF_SIDES
 from jaxdla.tables.margins import MAX_MARGIN, floor_margins, wind_margins
-from jaxdla.theory.drift import edge_sites, exit_law, step_chances
+from jaxdla.theory.drift import exit_law, step_chances
 from jaxdla.theory.fixed import ONE, to_float
 
 DRIFTS = [(0.001, 0.0), (0.03, -0.04), (-0.49, 0.49), (0.0, -0.49)]
@@ -24,18 +25,6 @@ def solved_exit_law(drift, half_side):
     return np.concatenate([east * visits[-1], west * visits[0], north * visits[:, -1], south * visits[:, 0]])
 
 
-def drawn_law(squares, half_side):
-    """The number of the 2^64 draws that give each move."""
-    first, bits = int(squares.first[half_side]), int(squares.column_bits[half_side])
-    entries = slice(first, first + (1 << bits))
-    counts = {}
-    for threshold, moves in zip(squares.thresholds[entries].tolist(), squares.moves[entries].tolist(), strict=True):
-        for move, count in zip(moves, (threshold >> bits, 2**64 - threshold >> bits), strict=True):
-            site = move >> 16, (move + 0x8000 & 0xFFFF) - 0x8000
-            counts[site] = counts.get(site, 0) + count
-    return counts
-
-
 @pytest.mark.parametrize("drift", DRIFTS)
 @pytest.mark.parametrize("half_side", [2, 5, 28])
 def test_the_exit_law_is_that_of_the_walk(drift, half_side):
@@ -47,12 +36,11 @@ def test_each_table_draws_its_law_to_the_last_bit(drift):
     squares = drift_squares(drift)
     assert squares.largest in HALF_SIDES
     assert squares.largest >= 16
-    assert drawn_law(squares, 0) == {(0, 0): 2**64}
-    assert drawn_law(squares, 9) == drawn_law(squares, 8)
+    assert not squares.moves[squares.first[0] :][: 1 << squares.column_bits[0]].any()
+    assert (squares.first[9], squares.column_bits[9]) == (squares.first[8], squares.column_bits[8])
     for half_side in (1, 7, squares.largest):
-        law, drawn = exit_law(drift, half_side), drawn_law(squares, half_side)
+        law, counts = exit_law(drift, half_side), drawn_counts(squares, half_side)
         assert abs(law.sum() - ONE) < ONE >> 80
-        counts = np.array([drawn[tuple(site)] for site in edge_sites(half_side).tolist()], object)
         assert counts.sum() == 2**64
         assert max(abs(counts * (ONE >> 64) - law)) < ONE >> 64
 

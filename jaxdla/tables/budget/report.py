@@ -1,4 +1,4 @@
-"""Each lattice's budget, as the Markdown tables of docs/error-budget.md."""
+"""Each space's budget, as the Markdown tables of docs/error-budget.md."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 from jaxdla.model.geometry import Geometry
 from jaxdla.model.limits import MIN_STICKING
 from jaxdla.tables import layout
-from jaxdla.tables.budget import cross_checks, jumps, square
-from jaxdla.tables.budget.promises import Shares, broken_bounds
+from jaxdla.tables.budget import continuum, cross_checks, jumps, scenes, square
+from jaxdla.tables.budget.promises import CONTINUUM_BOUND, WALK_BOUND, Shares, broken_bounds
+from jaxdla.tables.drift import drift_squares
 from jaxdla.tables.jumps import JUMPING_LATTICES, load_jumps
 from jaxdla.tables.load import Tables, load_tables
 
@@ -15,25 +16,48 @@ _STICKINGS = (0.1, MIN_STICKING)
 
 
 class Report(NamedTuple):
+    title: str
     each: str  # a table of every draw's error
     tables: list[str]
     broken: list[str]  # a clause for each promise that does not hold
 
 
-def report(geometry: Geometry) -> Report:
-    """Measures a lattice's shipped tables, and adds their errors up over one walk."""
+def lattice_reports(geometry: Geometry) -> list[Report]:
+    """Measures a lattice's shipped tables, and adds their errors up over one walk. The square's serve scenes too."""
+    title = geometry.title.capitalize()
     if geometry in JUMPING_LATTICES:
         jump_errors = jumps.draw_errors(geometry, load_jumps(geometry))
         draws, shares = jumps.named_errors(jump_errors), jumps.walk_shares(geometry, jump_errors)
-        tables = [_jump_draws_table(jump_errors)]
-    else:
-        errors = square.draw_errors(load_tables())
-        draws, shares = square.named_errors(errors), square.walk_shares(errors)
-        annulus = [(f"Exact annulus at reach {reach}", bias) for reach, bias in errors.annulus.items()]
-        tables = [_square_draws_table(errors), _cross_checks_table(load_tables())]
-        tables.append(_table(["In place of infinity", "Total variation"], annulus))
-    tables += [_allowances_table(shares), _walks_table(shares)]
-    return Report(_table(["Draw", "Error"], draws.items()), tables, broken_bounds(draws, shares))
+        return [_report(title, draws, [_jump_draws_table(jump_errors)], shares)]
+    errors = square.draw_errors(load_tables())
+    annulus = [(f"Exact annulus at reach {reach}", bias) for reach, bias in errors.annulus.items()]
+    tables = [_square_draws_table(errors), _cross_checks_table(load_tables())]
+    tables.append(_table(["In place of infinity", "Total variation"], annulus))
+    drifts = [(str(drift), drift_squares(drift).largest, scenes.drift_error(drift)) for drift in scenes.DRIFTS]
+    drifts_table = _table(["Drift", "Largest half side", "Worst total variation"], drifts)
+    return [
+        _report(title, square.named_errors(errors), tables, square.walk_shares(errors)),
+        _report("Scenes", scenes.named_errors(), [drifts_table], scenes.walk_shares(errors)),
+    ]
+
+
+def continuum_report(geometry: Geometry, errors: continuum.MoveErrors) -> Report:
+    rows = [
+        ("Direction", "the mean distance from the exact unit vector", errors.direction),
+        ("Rounding of a jump", "the bias, in its last bit", errors.rounding),
+        ("Return", "the mean distance from the exact landing, in radii", errors.landing),
+        ("Contact", "the largest gap or overlap, in diameters", errors.contact),
+    ]
+    tables, shares = [_table(["Move", "Measured as", "Error"], rows)], continuum.walk_shares(geometry, errors)
+    return _report(geometry.title.capitalize(), {}, tables, shares, CONTINUUM_BOUND)
+
+
+def _report(
+    title: str, draws: dict[str, float], tables: list[str], shares: Shares, bound: float = WALK_BOUND
+) -> Report:
+    each = _table(["Draw", "Error"], draws.items()) if draws else ""
+    tables = [*tables, _allowances_table(shares), _walks_table(shares)]
+    return Report(title, each, tables, broken_bounds(draws, shares, bound))
 
 
 def _square_draws_table(errors: square.DrawErrors) -> str:

@@ -70,7 +70,7 @@ def worst_launch(errors: DrawErrors) -> float:
     return max(square_draws.launch_error(errors.kaiser, errors.sine, reach) for reach in _worst_reaches(LARGEST_REACH))
 
 
-def _walk_errors(errors: DrawErrors, walk: Walk) -> dict[str, float]:
+def walk_errors(errors: DrawErrors, walk: Walk) -> dict[str, float]:
     """Each source's bound on the error in the chance of ending on any set of sites, at any reach up to the walk's."""
     small = max(error for half_side, error in errors.squares.items() if half_side <= LARGEST_SMALL_SQUARE)
     reaches = _worst_reaches(walk.reach)
@@ -96,7 +96,7 @@ def relaunch_error(walk: Walk, reach: int) -> float:
 
 
 def walk_shares(errors: DrawErrors) -> Shares:
-    return {walk: _walk_errors(errors, walk) for walk in WALKS}
+    return {walk: walk_errors(errors, walk) for walk in WALKS}
 
 
 def named_errors(errors: DrawErrors) -> dict[str, float]:

@@ -19,8 +19,12 @@ def run_command(*arguments):
 
 
 def assert_on_the_page(printed):
-    """One lattice's tables are under its heading. Those that go through float64 may differ in their second digit."""
-    heading, *tables = printed.strip().split("\n\n")
+    for section in re.split(r"\n(?=## )", printed):
+        _assert_section(*section.strip().split("\n\n"))
+
+
+def _assert_section(heading, *tables):
+    """The tables are under their heading. Those that go through float64 may differ in their second digit."""
     section = PAGE.read_text(encoding="utf-8").split(f"\n{heading}\n")[1].split("\n## ")[0]
     blocks = {FIGURE.sub("#", block.strip()): block for block in section.split("\n\n")}
     for table in tables:

@@ -125,5 +125,5 @@ def test_the_command_fails_on_a_broken_bound_and_can_list_each_table(monkeypatch
     assert run_command("--space=square", "--each") == 1
     printed = capsys.readouterr()
     assert re.search(r"the line at height 2\^7 +\| 3.0e-14", printed.out)
-    assert "On the square lattice, the error of the line at height 2^7 is 3.0e-14" in printed.err
+    assert "The square lattice: the error of the line at height 2^7 is 3.0e-14" in printed.err
     assert run_command("stray") == run_command("--space=hexagonal") == 2
