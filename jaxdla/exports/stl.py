@@ -12,7 +12,7 @@ from jaxdla.drawing.scene import make_scene
 from jaxdla.errors import InputError
 from jaxdla.exports.job import Job, check_size
 from jaxdla.exports.links import SLACK, Links, Positions, joined, touching_links
-from jaxdla.exports.surface import INSIDE, surface_of
+from jaxdla.exports.surface import CHUNK, INSIDE, surface_of
 from jaxdla.machine import require_memory
 
 MAX_PARTICLES = 300_000
@@ -29,7 +29,6 @@ LEVELS_PER_SAMPLE = 60  # how fast the field falls across the surface
 BORDER = 4  # samples
 PLATE_MILLIMETRES = 2.0  # or a particle's width, if that is more
 THINNEST_MILLIMETRES = 0.4  # a common nozzle
-CHUNK = 2**18
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
 
 

@@ -15,6 +15,8 @@ from jaxdla.exports.links import pieces
 INSIDE = 128  # and above
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 CLEARANCE = 0.05  # between a vertex and its cell's walls, so that no two fall together in single precision
+LEAST_AREA = 1e-6  # in squared samples
+CHUNK = 2**18
 
 
 def surface_of(
@@ -36,6 +38,11 @@ def surface_of(
     shell = pieces(len(cells), np.concatenate([quads[:, :2], quads[:, 1:3], quads[:, 2:]]))
     quads = quads[shell[quads[:, 0]] == shell[0]]  # The first cell is an outermost one.
     vertices = np.column_stack(np.unravel_index(cells, field.shape)) + _places(values, cells, strides, smooth_axes)
+    for some in np.array_split(quads, 1 + len(quads) // CHUNK):  # A triangle of no area would have no normal.
+        sides = vertices[some[:, [1, 3]]] - vertices[some[:, :1]]
+        areas = np.linalg.norm(np.cross(sides, vertices[some[:, 2:3]] - vertices[some[:, :1]]), axis=-1)
+        thin = areas.min(axis=1) < LEAST_AREA
+        some[thin] = np.roll(some[thin], 1, axis=1)  # cut along the other diagonal
     return vertices, quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 

@@ -156,3 +156,16 @@ def test_a_mistake_gets_one_sentence_and_no_file(runs, tmp_path, capsys, argumen
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_deposits_that_end_at_a_height_are_pooled_whatever_their_masses(tmp_path, capsys):
+    for name, *settings in [("many", "--seed=1", "--clusters=4"), ("one", "--seed=2")]:
+        assert status_of(grow, "--width=3", "--height=3000", *settings, f"--out={name}") == 0
+    assert status_of(analyze, "many", "one", "--pool", "--probes=100") == 0
+    assert "5 clusters that ended at masses from" in capsys.readouterr().out
+    assert {"by_mass", "by_height"} < {path.stem for path in tmp_path.glob("analysis/*.png")}
+    by_mass = [row for row in rows_of("analysis/by_mass.csv") if row["clusters"] == "5"][-1]
+    for row in (by_mass, rows_of("analysis/by_height.csv")[-2]):  # The exact value is from the front's Markov chain.
+        assert float(row["density"]) == pytest.approx(0.440774, abs=4 * float(row["density_error"]))
+    assert float(rows_of("analysis/penetration.csv")[0]["mean_height"]) == pytest.approx(3000, abs=3)

@@ -55,3 +55,7 @@ def test_separate_pieces_are_joined_and_too_fine_a_print_is_pointed_out(geometry
     sites = np.random.default_rng(0).integers(0, 25, (60, geometry.dimension if geometry else 3))
     with pytest.warns(UserWarning, match="separate pieces"), pytest.warns(UserWarning, match="raise --size_mm"):
         body(Specimen(sites, geometry), size_mm=3, diameter=None if geometry else 1)
+
+
+def test_three_vertices_in_a_line_make_no_triangle(tmp_path):
+    assert trimesh.load(exported(sample("discs"), tmp_path / "c.stl")).area_faces.min() > 1e-5
