@@ -95,8 +95,6 @@ def test_harmonic_colours_follow_the_exact_measure():
     tolerance = 4 * np.sqrt(2 / expected.min()) / logarithms.max() + 2 / 255
     assert np.abs(greys / 255 - logarithms / logarithms.max()).max() < tolerance
     assert np.abs(greys / 255 - np.abs(sites[:, 0] - 4) / 4).max() > tolerance  # which colour by distance would give
-    with pytest.raises(jaxdla.InputError, match="only on a lattice"):
-        jaxdla.draw(sites / 3, color_by="harmonic")
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 import jaxdla
 
-GALLERY = sorted((Path(__file__).parents[2] / "experiments" / "gallery").glob("*.flags"))
+GALLERY = sorted((Path(__file__).parents[2] / "experiments" / "gallery").rglob("*.flags"))
 
 
 @pytest.mark.slow
