@@ -2,11 +2,11 @@
 
 Space is cut into *blocks* four diameters wide, and a *bucket* as wide is centred on each of their corners. So the
 buckets at a block's corners hold every particle within two diameters of it. A bucket is a chain of *chunks*, the newest
-first, so it can hold any number of particles. A chunk has a row of slots for each coordinate. Its last slot stays empty,
-but for the address of the next chunk in its first row.
+first, so it can hold any number of particles. A chunk has a row of slots for each coordinate. Its last slot stays
+empty, but for the address of the next chunk in its first row.
 
-After its cells, a sheet of level 0 has a count of the changes to each block's buckets, and then the first chunk of the
-bucket at each corner. A bucket on the edge of a sheet is listed in each sheet that it meets.
+After its cells, a sheet of level 0 has two words for each corner: the bucket's newest chunk, and a count of the changes
+to the buckets of the block whose lowest corner it is. A bucket on a sheet's edge is listed in each sheet it meets.
 """
 
 import functools
@@ -18,20 +18,15 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int32, UInt32, UInt64
 
-from jaxdla.engine.field import COUNT_SHIFT, WIDE, Field, Int, Place, Reading, cell_of, route
+from jaxdla.engine.field import COUNT_SHIFT, WIDE, Field, Int, Place, Reading, cell_of, locate
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.xla import choose, once, only_where_wanted, take, window
+from jaxdla.engine.xla import choose, once, skipping_zeros, take, window
 
 T = TypeVar("T")
 
 SIDE_BITS = 2  # Of a block, in diameters.
 # A slot holds a coordinate about the bucket's centre, plus this. An empty one is then a point too far to matter.
 SLOT_BIAS = np.uint32(1 << 31)
-
-
-class Block(NamedTuple):
-    changes: Int  # The addresses of its count,
-    first_corner: Int  # and of the pointer for its lowest corner.
 
 
 class Writes(NamedTuple):
@@ -42,19 +37,15 @@ class Writes(NamedTuple):
     used: Int
 
 
-def find_block(field: Field, place: Place) -> Block:
-    """The block that holds a place, which must be in an allocated sheet for the addresses to mean anything."""
-    grid, side = field.grid, field.grid.sheet_blocks
-    cell = cell_of(grid, jnp.int32(0), place)
-    counts = (
-        route(field, jnp.int32(0), [coordinate >> grid.tile_bits for coordinate in cell]).sheet + 1 + grid.sheet_words
-    )
-    at = [coordinate >> 1 & side - 1 for coordinate in cell]
-    return Block(counts + _index(at, side), counts + side**grid.dimension + _index(at, side + 1))
+def find_block(field: Field, level: Int, place: Place) -> Int:
+    """The address of the block that holds a place. It means something only on level 0, in a sheet that is allocated."""
+    grid, sheet = field.grid, locate(field, level, place)[0].sheet
+    at = [coordinate >> 1 & grid.sheet_blocks - 1 for coordinate in cell_of(grid, level, place)]
+    return sheet + 1 + grid.sheet_words + _corner_offset(grid, at)
 
 
-def read_changes(field: Field, block: Block) -> Reading:
-    return Reading(block.changes, take(field.pool, block.changes) | WIDE)
+def read_changes(field: Field, block: Int) -> Reading:
+    return Reading(block + 1, once(take(field.pool, block + 1)) | WIDE)
 
 
 def within_block(grid: Grid, place: Place) -> list[Int]:
@@ -62,16 +53,19 @@ def within_block(grid: Grid, place: Place) -> list[Int]:
     return [jnp.int32(coordinate) & _side(grid) - 1 for coordinate in place]
 
 
-def least_square(field: Field, block: Block, place: Place, wanted: Bool[Array, ""]) -> UInt64[Array, ""]:
-    """The squared distance from a place to the nearest particle in its block's buckets, if it is under 4 diameters."""
+def least_square(field: Field, block: Int, place: Place) -> UInt64[Array, ""]:
+    """The squared distance from a place to the nearest particle in its block's buckets, if it is under 4 diameters.
+
+    Block 0 is none, and costs nothing.
+    """
 
     def lower(least: Array, offsets: list[list[Array]]) -> Array:
         return jnp.minimum(least, functools.reduce(jnp.minimum, map(_square, offsets)).min())
 
-    def search(pool: Array, wanted: Array, first_corner: Int, inside: list[Int]) -> Array:
-        return _fold(field.grid, pool, jnp.where(wanted, first_corner, 0), inside, lower, ~jnp.uint64(0))
+    def search(pool: Array, block: Int, inside: list[Int]) -> Array:
+        return _fold(field.grid, pool, block, inside, lower, ~jnp.uint64(0))
 
-    return only_where_wanted(search)(field.pool, wanted, block.first_corner, once(within_block(field.grid, place)))
+    return skipping_zeros(search)(field.pool, block, once(within_block(field.grid, place)))
 
 
 def nearest_offset(field: Field, place: Place, wanted: Bool[Array, ""]) -> list[Int]:
@@ -88,8 +82,8 @@ def nearest_offset(field: Field, place: Place, wanted: Bool[Array, ""]) -> list[
         return first(best, lax.reduce(slots, none, first, (0,)))
 
     none = (np.uint64(2**64 - 1), *[np.int32(0)] * len(place))
-    first_corner = jnp.where(wanted, find_block(field, place).first_corner, 0)
-    return list(_fold(field.grid, field.pool, first_corner, within_block(field.grid, place), lower, none)[1:])
+    block = jnp.where(wanted, find_block(field, jnp.int32(0), place), 0)
+    return list(_fold(field.grid, field.pool, block, within_block(field.grid, place), lower, none)[1:])
 
 
 def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
@@ -98,8 +92,10 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
     side, corners = _side(grid), _corners(grid)
     centre = [coordinate + side // 2 & -side for coordinate in site]
     # The bucket is at one corner of each of these blocks.
-    blocks = find_block(field, tuple(middle - side * jnp.int64(up) for middle, up in zip(centre, corners, strict=True)))
-    pointers = once(blocks.first_corner + _index(corners, grid.sheet_blocks + 1))
+    blocks = find_block(
+        field, jnp.int32(0), tuple(middle - side * jnp.int64(up) for middle, up in zip(centre, corners, strict=True))
+    )
+    pointers = once(blocks + _corner_offset(grid, corners))
     newest = jnp.int32(take(pool, pointers[0]))
     filled = jnp.sum(window(pool, newest + slots, slots) != 0, dtype=jnp.int32)
     is_new = (newest == 0) | (filled == slots - 1)
@@ -107,8 +103,8 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
     rows = [chunk + axis * slots + slot for axis in range(grid.dimension)] + [chunk + slots - 1]
     values = [jnp.uint32(at - middle) + SLOT_BIAS for at, middle in zip(site, centre, strict=True)]
     values.append(jnp.uint32(jnp.where(is_new, newest, 0)))
-    addresses = jnp.concatenate([jnp.stack(rows), pointers, blocks.changes])
-    counts = take(pool, blocks.changes) + (1 << COUNT_SHIFT)
+    addresses = jnp.concatenate([jnp.stack(rows), pointers, blocks + 1])
+    counts = take(pool, blocks + 1) + (1 << COUNT_SHIFT)
     raised = jnp.concatenate([jnp.stack(values), jnp.full(len(pointers), jnp.uint32(chunk)), counts])
     return Writes(
         *choose(wanted, (addresses, raised), (0, 0)), field.used + grid.chunk_words * jnp.int32(wanted & is_new)
@@ -116,7 +112,7 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
 
 
 def _fold(
-    grid: Grid, pool: Array, first_corner: Int, inside: list[Int], update: Callable[[T, list[list[Array]]], T], value: T
+    grid: Grid, pool: Array, block: Int, inside: list[Int], update: Callable[[T, list[list[Array]]], T], value: T
 ) -> T:
     """Updates `value` with the offsets from a place to the slots of one chunk from each bucket, until none is left."""
     slots, corners = grid.chunk_slots, _corners(grid)
@@ -129,7 +125,7 @@ def _fold(
         chunks = [window(pool, address, grid.chunk_words) for address in carry[0]]
         return [chunk[slots - 1] for chunk in chunks], update(carry[1], list(map(offsets, chunks, corners.T)))
 
-    newest = [take(pool, first_corner + index) for index in _index(corners, grid.sheet_blocks + 1).tolist()]
+    newest = [take(pool, block + index) for index in _corner_offset(grid, corners).tolist()]
     return lax.while_loop(lambda c: functools.reduce(jnp.bitwise_or, c[0]) != 0, next_chunks, (newest, value))[1]
 
 
@@ -145,5 +141,5 @@ def _corners(grid: Grid) -> Int32[np.ndarray, "dimension corners"]:
     return np.indices((2,) * grid.dimension, np.int32).reshape(grid.dimension, -1)[::-1]
 
 
-def _index(at: Any, side: int) -> Any:
-    return sum(coordinate * side**axis for axis, coordinate in enumerate(at))
+def _corner_offset(grid: Grid, corner: Any) -> Any:
+    return sum(2 * (grid.sheet_blocks + 1) ** axis * coordinate for axis, coordinate in enumerate(corner))

@@ -101,7 +101,7 @@ class Grid:
     @property
     def bucket_words(self) -> int:
         """What the buckets add to a sheet of level 0."""
-        words = sum(side**self.dimension for side in (self.sheet_blocks, self.sheet_blocks + 1))
+        words = 2 * (self.sheet_blocks + 1) ** self.dimension
         return words + -words % LINE_WORDS if self.chunk_slots else 0
 
     @property

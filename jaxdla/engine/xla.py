@@ -87,8 +87,8 @@ def other_lanes(mask: Array) -> Array:
     return mask & (mask - 1)
 
 
-def only_where_wanted(function: Callable[..., Array]) -> Callable[..., Array]:
-    """For a costly `function(shared, wanted, *rest)`: vmapped on a CPU, it visits the wanted lanes one by one.
+def skipping_zeros(function: Callable[..., Array]) -> Callable[..., Array]:
+    """For a costly `function(shared, index, ...)`: vmapped on a CPU, it visits in turn the lanes whose index is not 0.
 
     The other lanes' results mean nothing.
     """
@@ -101,13 +101,13 @@ def only_where_wanted(function: Callable[..., Array]) -> Callable[..., Array]:
                 *arguments
             )
 
-        def in_turn(shared: Array, wanted: Array, *rest: Any) -> Array:
+        def in_turn(shared: Array, *own: Any) -> Array:
             def visit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
                 lane = once(first_lane(carry[0]))
-                return other_lanes(carry[0]), put_row(carry[1], lane, function(shared, True, *row(rest, lane)))
+                return other_lanes(carry[0]), put_row(carry[1], lane, function(shared, *row(own, lane)))
 
-            blank = jnp.zeros_like(jax.eval_shape(together, shared, wanted, *rest))
-            return lax.while_loop(lambda carry: carry[0] != 0, visit, (lane_mask(wanted), blank))[1]
+            blank = jnp.zeros_like(jax.eval_shape(together, shared, *own))
+            return lax.while_loop(lambda carry: carry[0] != 0, visit, (lane_mask(own[0] != 0), blank))[1]
 
         if batched[0] or lanes > 32 or not all(jax.tree.leaves(batched[1:])):
             return together(shared, *own), True

@@ -68,7 +68,7 @@ def walk(draws, frozen, reach, model):
     dimension = frozen.shape[1]
     cell_bits, fine_top, coarse_top, entry_cells = LEVELS[dimension]
     radius, entry = (reach + reach // 16 + 1) * ONE, sum(reach >> bits >= entry_cells for bits in cell_bits[1:])
-    place, level = scaled(direction(dimension, next(draws)[0]), radius), entry
+    place, level, previous = scaled(direction(dimension, next(draws)[0]), radius), entry, None
     for bits, choice in draws:
         way, cell, top = direction(dimension, bits), 28 + cell_bits[level], coarse_top if level else fine_top
         gaps = np.maximum(abs((frozen >> cell) - (np.array(place) >> cell)) - 1, 0)
@@ -86,7 +86,11 @@ def walk(draws, frozen, reach, model):
         else:
             shift = cell - 26
             to_edge = min(min(at % 2**26, 2**26 - 1 - at % 2**26) for at in (part >> shift for part in place))
-            length = max(isqrt(SQUARES[grade] << 52) + to_edge - (ONE >> shift) - 4, 0) if grade else 0
+            length = (
+                max((isqrt(SQUARES[grade] << 52 - grade // 4 * 2) << grade // 4) + to_edge - (ONE >> shift) - 4, 0)
+                if grade
+                else 0
+            )
         previous = place
         place = [at + (rounded(length * part, 31) << shift) for at, part in zip(place, way, strict=True)]
         level = min(max(level + (grade == top) - (grade <= 4), 0), len(cell_bits) - 1)

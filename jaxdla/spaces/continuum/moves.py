@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Int64, UInt32, UInt64
+from jaxtyping import Int64, UInt32, UInt64
 
 from jaxdla.engine.field import Place
 from jaxdla.engine.xla import choose, once
@@ -26,25 +26,25 @@ class Direction(NamedTuple):
     """A unit vector."""
 
     sizes: list[Size]
-    negative: list[Bool[Array, ""]]
+    signs: UInt32[Array, ""]  # A bit for each that is negative.
 
 
 def direction(dimension: int, bits: UInt64[Array, ""]) -> Direction:
     """A uniform one: the high word gives the angle about z, and the low word z, which is uniform too (Archimedes)."""
     angle, height = jnp.uint32(bits >> 32), jnp.uint32(bits)
     turn = angle >> 1 | 1  # Within a quadrant.
-    sizes, negative = [_sine(np.uint32(1 << POINT) - turn), _sine(turn)], [angle & 1 != 0, angle & 2 != 0]
+    sizes = once([_sine(np.uint32(1 << POINT) - turn), _sine(turn)])
     if dimension == 2:
-        return Direction(sizes, negative)
+        return Direction(sizes, angle & 3)
     z = height >> 1 | 1
-    across = root((1 << 2 * POINT) - jnp.uint64(z) * jnp.uint64(z))
-    return Direction([*(_times(across, size) for size in sizes), z], [*negative, height & 1 != 0])
+    across = once(root((1 << 2 * POINT) - jnp.uint64(z) * jnp.uint64(z)))
+    return Direction([*(_times(across, size) for size in sizes), z], angle & 3 | (height & 1) << 2)
 
 
 def along(way: Direction, length: Size, shift: Array | int = 0) -> Place:
     """The displacement by `length << shift`."""
     sizes = (jnp.int64(_times(length, size)) << jnp.int64(shift) for size in way.sizes)
-    return tuple(jnp.where(negative, -size, size) for size, negative in zip(sizes, way.negative, strict=True))
+    return tuple(jnp.where(way.signs >> axis & 1 != 0, -size, size) for axis, size in enumerate(sizes))
 
 
 def on_sphere(radius: Int64[Array, ""], way: Direction) -> Place:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Bool, Int64, UInt32, UInt64
+from jax import Array, lax
+from jaxtyping import Bool, Int64, UInt64
 
 from jaxdla.engine import buckets
 from jaxdla.engine.field import OCCUPIED, Field, Int, Place, look
@@ -17,17 +17,17 @@ from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import CHANCE_BITS, Words, draw_words, join_words
 from jaxdla.engine.walker import NEAR, STUCK, Walker
-from jaxdla.engine.xla import choose, once, take
+from jaxdla.engine.xla import choose, once
 from jaxdla.model.geometry import CONTINUUM_2D, CONTINUUM_3D, FRACTION_BITS, Rule
 from jaxdla.spaces import grades
 from jaxdla.spaces.continuum import moves
-from jaxdla.tables.jumps import clear_square
 
 DIAMETER = 1 << FRACTION_BITS
 CONTACT = DIAMETER >> 20  # A walker touches a particle when the gap is less.
 HOP = DIAMETER // 4  # After it fails to stick.
 MARGIN = 4  # A jump is so much shorter than it might be, which is more than rounding can add.
 GAP_BITS = 26  # After the point, in a gap that is measured in cells.
+GAPS = [math.isqrt(square << 2 * GAP_BITS - 1) for square in (2, 3, 4, 6)]  # By grade; four more double them.
 LABEL_SHIFT = FRACTION_BITS - 2  # Quarters of a diameter tell any two particles apart, and fit 32 bits.
 # Beyond the reach, in 2**-these of it: the sphere of launches and returns, and where a walker is far. The first gap
 # keeps their rounding, which grows with the reach, from mattering.
@@ -35,7 +35,7 @@ LAUNCH_BITS, FAR_BITS = 4, 2
 
 
 class Draw(NamedTuple):
-    way: UInt64[Array, ""]
+    way: moves.Direction
     choice: UInt64[Array, ""]  # Whether to stick; in a return, whether the walker escapes, and which end of the chord.
 
 
@@ -44,49 +44,45 @@ class ContinuumSpace(Space):
     grades: grades.Grades
 
     sticky_nearness = OCCUPIED
+    tables = ()
 
     def decisive(self) -> tuple[str, dict[str, Any]]:
         return "", {
-            "levels": [self.grid.finest_bits, *self.grid.coarse_cell_bits, *self.grades, *self.tables.tolist()],
+            "levels": [self.grid.finest_bits, *self.grid.coarse_cell_bits, *self.grades, *GAPS],
             "reach": [FIRST_REACH, REACH_GROWTH_BITS, LAUNCH_BITS, FAR_BITS],
             "lengths": [DIAMETER, CONTACT, HOP, MARGIN, buckets.SIDE_BITS],
             "directions": [self.geometry.dimension, *moves.SINE_TERMS],
         }
-
-    @functools.cached_property
-    def tables(self) -> UInt32[np.ndarray, " grades"]:
-        """The gap that each grade stands for."""
-        gaps = [math.isqrt(int(clear_square(grade)) << 2 * GAP_BITS) for grade in range(1, OCCUPIED)]
-        return np.array([0, *gaps], np.uint32)
 
     def nearness_at(self, rule: Rule, offsets: np.ndarray) -> np.ndarray:
         tops = self.grades.fine_top, self.grades.coarse_top
         return np.array([grades.nearness_by_gap(self.geometry, top, offsets) for top in tops])
 
     def draw(self, key: Words, count: Any) -> Draw:
-        return Draw._make(join_words(draw_words(key, count, part)) for part in range(2))
+        way, choice = (join_words(draw_words(key, count, part)) for part in range(2))
+        return Draw(moves.direction(self.geometry.dimension, once(way)), choice)
 
     short_draw = draw
 
     def launch(self, setup: Setup, reach: Int, draws: Int, *bits: Draw) -> Place:
-        return moves.on_sphere(_launch_radius(reach), moves.direction(self.geometry.dimension, bits[0].way))
+        return moves.on_sphere(_launch_radius(reach), bits[0].way)
 
     def entry_level(self, reach: Int) -> Int:
         return grades.entry_level(self.grades, self.grid, reach)
 
     def far_step(self, setup: Setup, reach: Int, place: Place, bits: Draw) -> tuple[Place, Int, Array]:
-        way, radius = moves.direction(self.geometry.dimension, bits.way), _launch_radius(reach)
-        return moves.return_to_sphere(radius, place, way, bits.choice), jnp.int32(NEAR), radius
+        radius = _launch_radius(reach)
+        return moves.return_to_sphere(radius, place, bits.way, bits.choice), jnp.int32(NEAR), radius
 
     def near_step(self, setup: Setup, state: State, walker: Walker, bits: Draw) -> Step:
         field, origin = state.field, walker.place
         nearness, reading = look(field, walker.level, origin)
         grade = jnp.maximum(grades.top(self.grades, walker.level) - nearness, grades.NO_GAP)
         # Once a cell is so close it stays so, and the step depends on the buckets alone.
-        close = (walker.level == 0) & (grade <= grades.LEAST_GAP)
-        block = once(choose(close, buckets.find_block(field, origin), buckets.Block(0, 0)))
-        gap = self._gap(field, block, origin, close & (walker.status == NEAR))
-        length, shift = choose(close, (gap, 0), self._clear_length(setup.tables, walker, grade))
+        close = (walker.level == 0) & (grade <= grades.LEAST_GAP) & (walker.status == NEAR)
+        block = once(jnp.where(close, buckets.find_block(field, walker.level, origin), 0))
+        close, gap = block != 0, once(self._gap(field, block, origin))
+        length, shift = choose(close, (gap, 0), self._clear_length(walker, grade))
         length, ends = jnp.maximum(length - MARGIN, 0), close & (gap < CONTACT)
         if setup.physics.sticking is not None:
             # A hop into a particle is taken back, and the walker touches again.
@@ -94,7 +90,7 @@ class ContinuumSpace(Space):
             ends &= bits.choice >> 64 - CHANCE_BITS < join_words(setup.physics.sticking)
             length = jnp.where(touches, HOP, length)
         length, shift = once((jnp.uint32(jnp.where(ends, 0, length)), shift))
-        offset = moves.along(moves.direction(self.geometry.dimension, bits.way), length, shift)
+        offset = moves.along(bits.way, length, shift)
         place = once(tuple(map(jnp.add, origin, offset)))
         status = jnp.where(ends, STUCK, jnp.int32(self._is_far(state.reach, place)))
         level = grades.next_level(self.grades, self.grid, walker.level, grade)
@@ -109,23 +105,22 @@ class ContinuumSpace(Space):
         offset = buckets.nearest_offset(field, place, sticks)
         return tuple(jnp.int32(at + jnp.int64(part) >> LABEL_SHIFT) for at, part in zip(place, offset, strict=True))
 
-    def _gap(self, field: Field, block: buckets.Block, place: Place, wanted: Bool[Array, ""]) -> Int:
+    def _gap(self, field: Field, block: Int, place: Place) -> Int:
         """To the nearest particle, or to where one might be that the block's buckets do not hold."""
         side = DIAMETER << buckets.SIDE_BITS
         inside = buckets.within_block(self.grid, place)
         known = jnp.uint64(side // 2 + functools.reduce(jnp.minimum, (jnp.minimum(at, side - at) for at in inside)))
-        return (
-            jnp.int32(moves.root(jnp.minimum(buckets.least_square(field, block, place, wanted), known * known)))
-            - DIAMETER
-        )
+        return jnp.int32(moves.root(jnp.minimum(buckets.least_square(field, block, place), known * known))) - DIAMETER
 
-    def _clear_length(self, gaps: Array, walker: Walker, grade: Int) -> tuple[Int, Int]:
+    def _clear_length(self, walker: Walker, grade: Int) -> tuple[Int, Int]:
         """What the field leaves clear, as `length << shift`: the way out of the walker's cell, and the gap beyond."""
         cell_bits, last = self.grid.cell_bits(walker.level), (1 << GAP_BITS) - 1
         shift = cell_bits + FRACTION_BITS - GAP_BITS
         inside = (jnp.int32(coordinate >> jnp.int64(shift)) & last for coordinate in walker.place)
         to_edge = functools.reduce(jnp.minimum, (jnp.minimum(at, last - at) for at in inside))
-        return jnp.where(grade > 0, jnp.int32(take(gaps, grade)) + to_edge - (DIAMETER >> shift), 0), shift
+        rung = jnp.where(grade == grades.LEAST_GAP, 0, grade)
+        gap = lax.select_n(rung & 3, *map(jnp.int32, GAPS)) << (rung >> 2)
+        return jnp.where(grade > 0, gap + to_edge - (DIAMETER >> shift), 0), shift
 
     def _is_far(self, reach: Int, place: Place) -> Bool[Array, ""]:
         whole = [jnp.int64(coordinate) for coordinate in self.grid.whole(place)]
