@@ -22,7 +22,7 @@ TESTED_VERSIONS = {"0.10.2", "0.12.1"}  # Of JAX and jaxlib, on the CPU.
 TRIAL_KEY = seed_key(1)
 SHORT_MASS, TRIAL_MASS = 40, 3000  # The first is for the lockstep engine, which grows a whole batch of them.
 TRIAL_WIDTH, TRIAL_DRIFT, TRIAL_WALLS = 37, (0.125, -0.25), [(x, 3) for x in range(2, 7)]
-# By space, steps that can be taken back, and hits above 1: how the SHA-256 of the grown sites begins, at those masses.
+# By `kind_of`: how the SHA-256 of the grown sites begins, at those masses.
 PINNED: dict[tuple[str, bool, bool], tuple[str, str]] = {
     ("square", False, False): ("3af92c1c35b7", "d3a081293b33"),
     ("square", False, True): ("42fe904fcb6f", "3b0241841b44"),
@@ -36,6 +36,18 @@ PINNED: dict[tuple[str, bool, bool], tuple[str, str]] = {
     ("cubic", False, True): ("90b435cb4f9f", "806cd9d15a0d"),
     ("cubic", True, False): ("8119dce8cc38", "85ee082946ec"),
     ("cubic", True, True): ("2eb444918a04", "a35e2a93d512"),
+    ("continuum2d", False, False): ("3bb1e0b7548d", "78d054b2268a"),
+    ("continuum2d", True, False): ("7fbf4482b1c9", "586f1efa6881"),
+    ("continuum3d", False, False): ("1c1c5cd8ab9e", "e57d13d2fd3d"),
+    ("continuum3d", True, False): ("c3ac8883e614", "9294ac9b7a21"),
+    ("scene", True, False): ("24ca6fa4473b", "368a521e96a4"),
+    ("scene with drift", True, False): ("b301f4c429e5", "ea882e817fee"),
+    ("floor", True, False): ("391e3515bed2", "5e0c3f957bd3"),
+    ("floor with drift", True, False): ("17706b275fb9", "2fa8fc041389"),
+    ("scene", True, True): ("ec7ab39dc264", "f0e96de6f833"),
+    ("scene with drift", True, True): ("adc081dcffb9", "144ed8914a65"),
+    ("floor", True, True): ("078a584b25d1", "c4b9c0eef0c1"),
+    ("floor with drift", True, True): ("190d924007e1", "10db3f78eebf"),
 }
 
 _fallen_back = False
@@ -45,17 +57,16 @@ def is_tested(device: jax.Device) -> bool:
     return device.platform == "cpu" and {jax.__version__, jaxlib.__version__} <= TESTED_VERSIONS
 
 
+def kind_of(model: Model) -> tuple[str, bool, bool]:
+    """What selects a model's programs. Scenes share theirs whatever their sticking, sources and walls."""
+    return space_of(model).name, model.sticking < 1 or model.has_scene, model.hits > 1
+
+
 def trial_model(model: Model) -> Model:
-    """Scenes share their programs whatever their sticking, sources and walls."""
-    sticking, hits = 0.5 if _takes_back(model) else 1, min(model.hits, 2)
-    if not model.has_scene:
-        return make_model(sticking=sticking, hits=hits, space=model.space)
+    _, takes_back, counts_hits = kind_of(model)
     scene: Any = {"width": model.width and TRIAL_WIDTH, "drift": model.drift and TRIAL_DRIFT, "walls": TRIAL_WALLS}
-    return make_model(start=[(0, 0)], sticking=sticking, hits=hits, **scene)
-
-
-def _takes_back(model: Model) -> bool:
-    return model.sticking < 1 or model.has_scene
+    scene = scene | {"start": [(0, 0)]} if model.has_scene else {}
+    return make_model(sticking=0.5 if takes_back else 1, hits=1 + counts_hits, space=model.space, **scene)
 
 
 def site_digest(sites: np.ndarray) -> str:
@@ -64,7 +75,7 @@ def site_digest(sites: np.ndarray) -> str:
 
 def is_pinned(model: Model, sites: np.ndarray) -> bool:
     """Whether these are the sites that grow on the trial model's start, up to one of the two masses."""
-    return site_digest(sites) in PINNED[space_of(model).name, _takes_back(model), model.hits > 1]
+    return site_digest(sites) in PINNED[kind_of(model)]
 
 
 def needs_plain(program: Callable[[bool], Program], trial: Callable[[bool], bool]) -> bool:

@@ -5,6 +5,7 @@ import statistics
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from absl import flags
 
@@ -17,18 +18,21 @@ from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.command_line import run
 from jaxdla.terminal.flag_types import define_count, define_parsed
 
-USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles] [--space=cubic] [--pairs=5]
+USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles|settings] [--space=cubic]
 
 Runs jaxdla and the C++ baseline by turns on the same core, under the default rule, and prints medians with their
 ranges. It needs Linux, a C++ compiler, and nothing else running."""
 
 DEFAULT_PARTICLES = 10**6
+FLOOR_WIDTH, BOX_RADIUS = 1024, 4000  # At that mass.
+DRIFTS, ETAS = [(0.001, 0), (0.01, -0.01), (0.1, 0), (0.49, 0.49)], [0.5, 1, 3]
 LARGEST_BASELINE_LATTICE = 1 << 17  # Its dense bit arrays take 3 GB.
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    works = ["growth", "command", "ensembles"]
-    flags.DEFINE_enum("work", "growth", works, "growth alone, the whole command, or ensembles", flag_values=flag_values)
+    works = ["growth", "command", "ensembles", "settings"]
+    which = "growth alone, the whole command, ensembles, or the settings of the square lattice"
+    flags.DEFINE_enum("work", "growth", works, which, flag_values=flag_values)
     define_parsed("space", SQUARE.name, ", ".join(GEOMETRIES), flag_values, lambda text: find_geometry(text).name)
     define_count("particles", None, "final mass; 1e6 unless --lattice_size is given", flag_values, 1000, MAX_MASS)
     define_count("lattice_size", None, "grow to this edge, a power of two", flag_values, 1024, LARGEST_BASELINE_LATTICE)
@@ -45,6 +49,8 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
         raise InputError(
             "--lattice_size must be a power of two, such as 65536, and is for growth on the square lattice."
         )
+    if options.work == "settings" and space != SQUARE.name:
+        raise InputError("--work=settings is for the square lattice; leave out --space.")
     particles = options.particles or (None if options.lattice_size else DEFAULT_PARTICLES)
     seeds = range(1, options.pairs + 1)
     if options.work == "ensembles":
@@ -53,6 +59,8 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
         baseline = Baseline(space, Path(scratch))
         if options.work == "growth":
             compare_growth(baseline, seeds, options.cores, particles, options.lattice_size, options.population)
+        elif options.work == "settings":
+            compare_settings(baseline, seeds, particles or DEFAULT_PARTICLES)
         else:
             compare_command(baseline, seeds, options.cores, particles or DEFAULT_PARTICLES, Path(scratch))
 
@@ -71,7 +79,9 @@ def compare_growth(
             theirs.append(baseline.time(seed, particles, lattice_size))
         with on_cores(cores):
             ours.append(
-                in_new_process(contestants.time_growth, baseline.space, seed, particles, lattice_size, population)
+                in_new_process(
+                    contestants.time_growth, {"space": baseline.space}, seed, particles, lattice_size, population
+                )
             )
     show("times the baseline's rate", [a.rate / b.rate for a, b in zip(ours, theirs, strict=True)], ".2f")
     for name, timings in (("jaxdla", ours), ("baseline", theirs)):
@@ -98,6 +108,34 @@ def compare_command(baseline: Baseline, seeds: range, cores: int, particles: int
     for name, seconds in ours.items():
         show(f"{name}, s", seconds)
         show(f"{name}, times the baseline's time", [a / b for a, b in zip(seconds, theirs, strict=True)], ".2f")
+
+
+def compare_settings(baseline: Baseline, seeds: range, particles: int) -> None:
+    """Scenes against the plain model. Drifts and breakdown, at smaller masses, against the baseline at a larger one."""
+
+    def ours(seed: int, mass: int, **settings: Any) -> contestants.Timing:
+        with on_cores(1):
+            return in_new_process(contestants.time_growth, settings, seed, mass)
+
+    radius = round(BOX_RADIUS * (particles / DEFAULT_PARTICLES) ** 0.6)
+    box = start_shape("box", radius)
+    scenes: dict[str, dict[str, Any]] = {
+        "floor": {"width": min(FLOOR_WIDTH, particles // 4)},
+        "inward": {"start": box, "source": "centre"},
+        "source in walls": {"walls": box, "source": (radius - 1, radius - 1)},
+    }
+    for name, settings in scenes.items():
+        ratios = [ours(seed, particles, **settings).rate / ours(seed, particles).rate for seed in seeds]
+        show(f"{name}: times the plain rate", ratios, ".2f")
+    with on_cores(1):
+        theirs = 10 * particles / baseline.time(1, 10 * particles, None).rate
+    show(f"baseline: {10 * particles:,} particles, s", [theirs])
+    for drift in DRIFTS:
+        seconds = [ours(seed, particles // 10, drift=drift).seconds for seed in seeds]
+        show(f"drift {drift}: {particles // 10:,}, times that", [each / theirs for each in seconds], ".3f")
+    for eta in ETAS:
+        seconds = [ours(seed, particles // 100, eta=eta).seconds for seed in seeds]
+        show(f"eta {eta}: {particles // 100:,}, times that", [each / theirs for each in seconds], ".3f")
 
 
 def compare_cores(space: str, seeds: range) -> None:

@@ -62,22 +62,28 @@ class Baseline:
 
 
 def time_growth(
-    space: str, seed: int, particles: int | None, lattice_size: int | None, population: int | None
+    settings: dict[str, Any],
+    seed: int,
+    particles: int | None,
+    lattice_size: int | None = None,
+    population: int | None = None,
 ) -> Timing:
     from jaxdla.engine.stream import seed_key
-    from jaxdla.growing.grower import Grower
+    from jaxdla.growing.order import make_order
+    from jaxdla.growing.workers import make_grower
 
-    began, model = time.perf_counter(), make_model(space=space)
-    grower = Grower(seed_key(seed), model, particles=particles, lattice_size=lattice_size, population=population)
+    began, model = time.perf_counter(), make_model(**settings)
+    order = make_order(seed_key(seed), model, particles, lattice_size=lattice_size, population=population)
+    grower = make_grower(order, order.key, None)
     ready = time.perf_counter()
     while not grower.finished:
         grower.advance()
-    seconds = time.perf_counter() - ready - grower.compile_seconds
-    steps, replayed = (
-        grower.draws / grower.arrivals - grower.setup.space.launch_draws,
-        grower.replayed / grower.arrivals,
-    )
-    return Timing(grower.mass, seconds, steps, ready - began + grower.compile_seconds, replayed, peak_memory())
+    seconds, compiling = time.perf_counter() - ready - grower.compile_seconds, ready - began + grower.compile_seconds
+    timing = Timing(grower.mass - len(model.start) + 1, seconds, compile_seconds=compiling, peak_bytes=peak_memory())
+    if model.eta is not None:
+        return timing
+    steps = grower.draws / grower.arrivals - grower.setup.space.launch_draws
+    return timing._replace(steps=steps, replayed=grower.replayed / grower.arrivals)
 
 
 def time_ensemble(space: str, seed: int, clusters: int, particles: int, start: Any = None) -> float:

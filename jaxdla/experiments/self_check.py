@@ -9,9 +9,10 @@ from absl import flags
 import jaxdla
 from jaxdla.errors import InputError
 from jaxdla.files.writing import digest
-from jaxdla.model.geometry import GEOMETRIES, Geometry, find_geometry
+from jaxdla.model.geometry import GEOMETRIES, SQUARE, Geometry, find_geometry
 from jaxdla.model.limits import MAX_CLUSTERS, MAX_MASS
 from jaxdla.model.settings import make_model
+from jaxdla.model.shapes import start_shape
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_parsed, define_seed
 
@@ -23,6 +24,12 @@ CPU's engine, and compares their digests. Run it before a long job on a GPU or T
 """
 FULL_BATCH_MASS = 30  # How far the clusters of the full batch are grown.
 _WIDE = {2: [(-20_000, 7), (0, 0), (20_000, -9_000)], 3: [(-60, 7, 0), (0, 0, 0), (60, -25, 40)]}  # By dimension.
+_SCENES: dict[str, dict[str, Any]] = {
+    "floor": {"particles": 200, "width": 37},
+    "floor, drift": {"particles": 100, "width": 37, "drift": (0.2, -0.01), "start": [(0, 0)]},
+    "source, walls": {"particles": 100, "source": (7, 0), "walls": start_shape("box", 9)},
+    "drift": {"particles": 100, "drift": (0.1, -0.2)},
+}
 
 
 def define_flags(values: flags.FlagValues) -> None:
@@ -34,12 +41,15 @@ def define_flags(values: flags.FlagValues) -> None:
 
 def cases(geometry: Geometry) -> dict[str, dict[str, Any]]:
     """Between them they take every move, the coarse levels of the field, discarded walkers and hit counts."""
+    if not geometry.is_lattice:
+        wide = {"particles": 100, "start": _WIDE[geometry.dimension]}
+        return {"plain": {"particles": 500}, "wide start": wide, "sticking": {"particles": 100, "sticking": 0.3}}
     fewest, *_, most = sorted(geometry.rules, key=lambda name: len(geometry.rules[name]))
     return {
         "plain": {"particles": 500},
         f"rule {fewest}, wide start": {"particles": 100, "rule": fewest, "start": _WIDE[geometry.dimension]},
         f"rule {most}, sticking, hits": {"particles": 100, "rule": most, "sticking": 0.3, "hits": 3},
-    }
+    } | (_SCENES if geometry is SQUARE else {})
 
 
 def main(values: flags.FlagValues, positional: list[str]) -> int:

@@ -11,7 +11,6 @@ from jaxtyping import Integer, UInt32, UInt64
 
 from jaxdla.compiling.compilation import sequential_device
 from jaxdla.errors import InputError
-from jaxdla.growing.breakdown import check_breakdown
 from jaxdla.growing.request import check_request
 from jaxdla.model.limits import MAX_CLUSTERS
 from jaxdla.model.settings import Model, check_count, check_height, check_particles
@@ -53,6 +52,8 @@ class Order:
     def request(self) -> Any:
         """Refuses what is past the limits or the memory. A run that has nothing left to grow never asks for it."""
         if self.model.eta is not None:
+            from jaxdla.growing.breakdown import check_breakdown  # It brings in SciPy.
+
             return check_breakdown(self.model, self.particles, self.lattice_size, self.height)
         return check_request(self.model, self.particles, self.lattice_size, self.population, self.height)
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from jaxdla.compiling.compilation import sequential_device
 from jaxdla.engine.stream import member_keys
-from jaxdla.growing.breakdown import BreakdownGrower
 from jaxdla.growing.capacity import MEMORY_SHARE
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.lockstep import Lockstep
@@ -162,6 +161,8 @@ def make_grower(order: Order, key: np.ndarray, snapshot: Snapshot | None) -> Any
     """A `Grower`, or with eta a `BreakdownGrower`."""
     sizes = {"particles": order.particles, "lattice_size": order.lattice_size, "height": order.height}
     if order.model.eta is not None:
+        from jaxdla.growing.breakdown import BreakdownGrower  # It brings in SciPy.
+
         return BreakdownGrower(key, order.model, **sizes, snapshot=snapshot)
     return Grower(key, order.model, **sizes, population=order.population, snapshot=snapshot, device=order.devices[0])
 

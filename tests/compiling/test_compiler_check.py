@@ -9,7 +9,7 @@ import jaxdla
 from jaxdla.compiling import compilation, compiler_check
 from jaxdla.compiling.compiler_check import PINNED, SHORT_MASS, TRIAL_KEY, TRIAL_MASS, site_digest
 from jaxdla.growing import grower, lockstep, series
-from jaxdla.model.geometry import GEOMETRIES
+from jaxdla.model.geometry import GEOMETRIES, LATTICES
 from jaxdla.model.settings import make_model
 from tests.engine import plain_walker
 from tests.exactness import variants
@@ -21,7 +21,7 @@ slow = pytest.mark.slow
 def untested(monkeypatch):
     monkeypatch.setattr(compiler_check, "TESTED_VERSIONS", {"0.1"})
     monkeypatch.setattr(compiler_check, "_fallen_back", False)
-    monkeypatch.setattr(lockstep, "_check_program", functools.cache(lockstep._check_program.__wrapped__))
+    monkeypatch.setattr(lockstep, "_checked", set())
 
 
 def miscompile(monkeypatch, function):
@@ -37,15 +37,27 @@ def miscompile(monkeypatch, function):
     monkeypatch.setattr(compilation, "one_kernel", faulty)
 
 
+def every_kind():
+    """A model for each program, by its place among the known clusters."""
+    settings = [{"space": space, "sticking": sticking} for space in GEOMETRIES for sticking in (1, 0.1)]
+    settings += [
+        {"walls": [(5, 5)], "width": width, "drift": drift} for width in (None, 9) for drift in (None, (0, -0.4))
+    ]
+    settings += [each | {"hits": 7} for each in settings if each.get("space", "square") in LATTICES]
+    return {compiler_check.kind_of(model): model for model in (make_model(**each) for each in settings)}
+
+
 def test_every_kind_of_program_has_a_known_cluster():
-    assert set(PINNED) == {(space, a, b) for space in GEOMETRIES for a in (False, True) for b in (False, True)}
+    assert set(PINNED) == set(every_kind())
 
 
 @pytest.mark.parametrize("kind", [pytest.param(kind, marks=[slow] * (kind[0] != "square")) for kind in PINNED], ids=str)
 def test_the_known_clusters_are_the_plain_walkers_and_the_engines(kind):
-    space, sticks, counts = kind
-    model = compiler_check.trial_model(make_model(sticking=0.1 if sticks else 1, hits=7 if counts else 1, space=space))
-    assert site_digest(plain_walker.grow(TRIAL_KEY, model, SHORT_MASS)[0][1:]) == PINNED[kind][0]
+    model = compiler_check.trial_model(every_kind()[kind])
+    assert compiler_check.kind_of(model) == kind
+    assert (
+        site_digest(plain_walker.grow(TRIAL_KEY, model, SHORT_MASS)[0][1:].astype(model.start.dtype)) == PINNED[kind][0]
+    )
     assert site_digest(grower.Grower(TRIAL_KEY, model, particles=TRIAL_MASS).finish()) == PINNED[kind][1]
 
 

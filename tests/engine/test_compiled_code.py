@@ -33,6 +33,15 @@ def copies_in_loops(program):
 
 
 MODELS = [{}, {"hits": 3}, {"sticking": 0.3}, {"sticking": 0.3, "hits": 3}, {"space": "triangular"}, {"space": "cubic"}]
+MODELS += [{"space": "continuum2d"}, {"width": 9}, {"drift": (0.1, 0)}]
+MODELS += [
+    pytest.param(settings, marks=pytest.mark.slow)
+    for settings in (
+        {"space": "continuum3d", "sticking": 0.3},
+        {"walls": [(3, 3)], "hits": 2},
+        {"width": 9, "drift": (0, -0.1)},
+    )
+]
 
 
 @pytest.fixture(scope="module", params=MODELS, ids=str)
@@ -47,9 +56,11 @@ def test_the_loop_copies_no_large_array(growth_program):
     assert copies_in_loops(growth_program) == []
 
 
-def test_the_loop_has_no_floating_point(growth_program):
+def test_the_loop_has_no_floating_point_but_for_a_guess_at_a_root(growth_program):
     assert re.search(r"\bs64\[", growth_program)
-    assert not re.findall(r"\b(?:bf|f|c)\d+\w*\[", growth_program)
+    assert set(re.findall(r"\b((?:bf|f|c)\d+)\w*\[", growth_program)) == (
+        {"f32"} if " sqrt(" in growth_program else set()
+    )
 
 
 def test_a_loop_that_does_copy_is_caught():

@@ -36,6 +36,21 @@ def test_the_other_lattices_have_their_own_baseline():
     assert "times the baseline's rate" in values
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("g++") is None, reason="needs a C++ compiler")
+def test_every_setting_is_timed():
+    command = [sys.executable, "-m", "jaxdla.experiments.benchmark", "--work=settings", "--particles=1e4", "--pairs=1"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    values = re.findall(r"(?m)^(\w+).* times .* ([\d.]+)$", report)
+    assert [name for name, value in values if float(value) > 0] == [
+        "floor",
+        "inward",
+        "source",
+        *["drift"] * 4,
+        *["eta"] * 3,
+    ]
+
+
 def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CXX", raising=False)

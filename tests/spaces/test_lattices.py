@@ -1,10 +1,4 @@
-"""On the triangular and cubic lattices the cluster is the plain walker's, however the work is arranged."""
-
-import dataclasses
-import json
-import os
-import subprocess
-import sys
+"""On the triangular and cubic lattices the cluster is the plain walker's, and every jump is clear."""
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +7,6 @@ import pytest
 
 import jaxdla
 from jaxdla.engine import field, stream
-from jaxdla.growing.capacity import Capacity
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.retrace import path_on
 from jaxdla.growing.snapshots import Snapshot
@@ -52,17 +45,6 @@ def test_every_population_grows_the_plain_walkers_cluster(space, settings, parti
         assert cluster.arrivals == arrivals
 
 
-@both
-def test_the_population_the_capacity_and_an_interruption_change_nothing(space):
-    model = make_model(space=space)
-    whole, _ = grown(model, 20_000, population=1)
-    for population in (None, 1000):
-        np.testing.assert_array_equal(grown(model, 20_000, population=population)[0], whole)
-    half, stopped = grown(model, 9_000, walkers=77, capacity=Capacity(1 << 21, root_radius=0))
-    rest = Grower(KEY, model, particles=20_000, snapshot=Snapshot(half[1:], stopped.arrivals)).finish()
-    np.testing.assert_array_equal(np.concatenate([half, rest]), whole)
-
-
 @slow
 @both
 def test_hit_counts_are_enough_to_go_on(space):
@@ -70,27 +52,6 @@ def test_hit_counts_are_enough_to_go_on(space):
     whole, half = grown(model, 2_000)[0], grown(model, 1_000)[1]
     snapshot = Snapshot(whole[len(model.start) : 1_000], half.arrivals, half.hit_counts())
     np.testing.assert_array_equal(Grower(KEY, model, particles=2_000, snapshot=snapshot).finish(), whole[1_000:])
-
-
-@slow
-@both
-@pytest.mark.parametrize("settings", [{}, {"sticking": 0.2, "hits": 3}], ids=str)
-def test_the_lockstep_engine_grows_the_same_clusters(space, settings):
-    particles = 60 if settings else 600
-    ensemble = jaxdla.grow_ensemble(KEY, 2, particles, engine="lockstep", space=space, **settings)
-    for index, key in enumerate(stream.member_keys(KEY, [0, 1])):
-        alone = jaxdla.grow(key, particles, space=space, **settings)
-        np.testing.assert_array_equal(ensemble.sites[index], alone.sites)
-        assert ensemble.arrivals[index] == alone.arrivals
-
-
-@slow
-@both
-def test_steps_give_the_cluster_of_grow(space):
-    state = jaxdla.init(300, space=space)
-    while state.mass < 300:
-        state, _ = jaxdla.step(KEY, state)
-    np.testing.assert_array_equal(state.sites, jaxdla.grow(KEY, 300, space=space).sites)
 
 
 @pytest.mark.parametrize(("space", "rule"), [("triangular", 6), ("triangular", "SE"), ("cubic", 6), ("cubic", 26)])
@@ -167,13 +128,6 @@ def test_a_path_ends_on_its_site_and_each_move_is_about_its_size(space):
     assert ((0.6 * path.size[1:] < lengths) & (lengths < path.size[1:] + 2))[jumps].all()
 
 
-def test_each_space_has_a_stream_of_its_own_whose_fingerprint_follows_its_constants():
-    assert [space.stream for space in SPACES.values()] == [1, 2, 3]
-    cubic = SPACES[GEOMETRIES["cubic"]]
-    retuned = dataclasses.replace(cubic, grades=cubic.grades._replace(crowded=3))
-    assert len({space.fingerprint for space in (*SPACES.values(), retuned)}) == 4
-
-
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
@@ -187,12 +141,3 @@ def test_each_space_has_a_stream_of_its_own_whose_fingerprint_follows_its_consta
 def test_what_the_cubic_lattice_cannot_grow_is_refused_at_once(settings, cause):
     with pytest.raises(jaxdla.InputError, match=cause):
         jaxdla.grow(KEY, 100, space="cubic", **settings)
-
-
-@slow
-@both
-def test_the_instruction_set_changes_nothing(space):
-    script = f"import jax, jaxdla; print(jaxdla.grow(jax.random.key(1), 20_000, space={space!r}).sites.tolist())"
-    environment = os.environ | {"XLA_FLAGS": "--xla_cpu_max_isa=SSE4_2", "JAX_ENABLE_COMPILATION_CACHE": "0"}
-    result = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-    assert json.loads(result.stdout) == jaxdla.grow(KEY, 20_000, space=space).sites.tolist()

@@ -82,9 +82,11 @@ def to_contact(offset: list[Array], diameter: int) -> Place:
 
 
 def root(square: UInt64[Array, ""]) -> Size:
-    """The square root of at most 2**62, rounded down. The float is only a first guess, which may be out by one."""
+    """The square root of at most 2**62, rounded down. Floats give only a guess, which is checked in integers."""
     square = jnp.int64(square)
-    guess = jnp.int64(jnp.sqrt(jnp.float64(square)))
+    rough = jnp.maximum(jnp.sqrt(jnp.float32(square)), 1)
+    guess = jnp.int64(rough)
+    guess += jnp.int64(jnp.floor(jnp.float32(square - guess * guess) / (2 * rough)))  # Now out by one at most.
     excess = guess * guess - square
     return jnp.uint32(guess - jnp.int64(excess > 0) + jnp.int64(excess + 2 * guess < 0))
 

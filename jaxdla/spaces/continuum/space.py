@@ -170,7 +170,7 @@ CONTINUUM_3D_SPACE = ContinuumSpace(
         chunk_slots=16,
     ),
     grades=grades.Grades(fine_top=8, coarse_top=12, crowded=4, entry_cells=3),
-    estimates=Estimates(steps=256, words_per_site=13, most_words_per_site=20, extent_factor=1.3, extent_exponent=0.41),
+    estimates=Estimates(steps=256, words_per_site=14, most_words_per_site=20, extent_factor=1.3, extent_exponent=0.41),
     launch_draws=1,
     move_names=("jump", "return"),
 )

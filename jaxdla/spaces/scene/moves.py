@@ -1,12 +1,12 @@
 """What scenes add to the paper's moves, as integer functions of random bits."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Bool
 
 from jaxdla.engine.field import Int, Place
-from jaxdla.engine.stream import join_words
-from jaxdla.engine.xla import choose, multiply_high, once, repeat, row, take
+from jaxdla.engine.stream import Words, join_words
+from jaxdla.engine.xla import choose, multiply_high, once, row, take
 from jaxdla.spaces.scene.arrays import Floor, Scene, Squares, Wind
 from jaxdla.spaces.square.moves import Bits
 from jaxdla.theory.drift import SLOPE_BITS
@@ -49,11 +49,12 @@ def is_blown_away(wind: Wind, reach: Int, place: Place) -> Bool[Array, ""]:
 def rises(floor: Floor, depth: Int, bits: Bits) -> Bool[Array, ""]:
     """Whether a walker ever climbs so many rows against the drift."""
 
-    def multiply(k: Int, chance: Array) -> Array:
-        factor = jnp.int64(join_words(row(floor.returns, k)) >> 1)
-        return jnp.where(depth >> k & 1 != 0, multiply_high(chance, factor) << 1, chance)
+    def multiply(chance: Array, power: tuple[Int, Words]) -> tuple[Array, None]:
+        product = multiply_high(chance, jnp.int64(join_words(power[1]) >> 1)) << 1
+        return jnp.where(depth >> power[0] & 1 != 0, product, chance), None
 
-    return jnp.int64(bits >> 1) <= repeat(len(floor.returns.high), multiply, jnp.int64(2**63 - 1))
+    powers = jnp.arange(len(floor.returns.high), dtype=jnp.int32), floor.returns
+    return jnp.int64(bits >> 1) <= lax.scan(multiply, jnp.int64(2**63 - 1), powers)[0]
 
 
 def walk_to_square(squares: Squares, half_side: Int, bits: Bits) -> tuple[Int, Int]:
@@ -67,12 +68,9 @@ def walk_to_square(squares: Squares, half_side: Int, bits: Bits) -> tuple[Int, I
 
 def is_source(scene: Scene, site: Place) -> Bool[Array, ""]:
     """By bisection."""
-    x, y = site
-
-    def halve(k: Int, first: Int) -> Int:
-        middle = first + (len(scene.sources) >> k + 1)
-        other_x, other_y = take(scene.sources, middle)
-        return jnp.where((other_y < y) | (other_y == y) & (other_x <= x), middle, first)
-
-    found = take(scene.sources, repeat(len(scene.sources).bit_length() - 1, halve, jnp.int32(0)))
+    (x, y), first = site, jnp.int32(0)
+    for bit in reversed(range(len(scene.sources).bit_length() - 1)):
+        other_x, other_y = take(scene.sources, first + (1 << bit))
+        first = once(jnp.where((other_y < y) | (other_y == y) & (other_x <= x), first + (1 << bit), first))
+    found = take(scene.sources, first)
     return (scene.source_count > 0) & (found[0] == x) & (found[1] == y)
