@@ -49,6 +49,7 @@ class Basis:
                 break
             block = rotation.T @ block
             self._keep(first, block[:rank])
+            block[rank:, old] += block[rank:, :old].sum(axis=1)  # They must stay neutral, since F has no bound.
             block, first = block[rank:, old:], first + old
         self._keep(first, block)
 

@@ -47,10 +47,12 @@ def test_potentials_are_right_and_every_clock_bounds_its_weight(settings, sites,
     assert (bounds > exact + 1e-6).any()
 
 
-def test_a_cluster_with_few_tips_takes_less_memory(monkeypatch):
+def test_a_cluster_with_few_tips_takes_less_memory_and_its_rows_stay_neutral(monkeypatch):
     monkeypatch.setattr(basis, "NEAREST_COLUMNS", 64)
-    running, _ = race_after(make_model(eta=10), 770, monkeypatch)
-    assert sum(piece.size for _, piece in running._sketch._basis._pieces) < 0.6 * 256 * (257 + 513 + 769)
+    running, _ = race_after(make_model(eta=10, width=16, start=[(0, 0)]), 770, monkeypatch)
+    pieces = [piece for _, piece in running._sketch._basis._pieces]
+    assert sum(piece.size for piece in pieces) < 0.6 * 256 * (257 + 513 + 769)
+    assert max(np.abs(piece.sum(axis=1)).max() for piece in pieces) < 2e-14
 
 
 def fjord(depth):
