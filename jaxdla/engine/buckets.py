@@ -72,16 +72,16 @@ def nearest_offset(field: Field, place: Place, wanted: Bool[Array, ""]) -> list[
     """From a place to that particle. Of several that are as near, the first by x, y and then z."""
 
     def first(a: tuple, b: tuple) -> tuple:
-        precedes = functools.reduce(
-            lambda later, ab: (ab[0] < ab[1]) | (ab[0] == ab[1]) & later, list(zip(a, b, strict=True))[::-1], False
-        )
+        precedes = a[-1] < b[-1]
+        for ours, theirs in zip(a[-2::-1], b[-2::-1], strict=True):
+            precedes = (ours < theirs) | (ours == theirs) & precedes
         return choose(precedes, a, b)
 
     def lower(best: tuple, offsets: list[list[Array]]) -> tuple:
         slots = functools.reduce(first, ((_square(offset), *offset) for offset in offsets))
         return first(best, lax.reduce(slots, none, first, (0,)))
 
-    none = (np.uint64(2**64 - 1), *[np.int32(0)] * len(place))
+    none: tuple = (np.uint64(2**64 - 1), *[np.int32(0)] * len(place))
     block = jnp.where(wanted, find_block(field, jnp.int32(0), place), 0)
     return list(_fold(field.grid, field.pool, block, within_block(field.grid, place), lower, none)[1:])
 
@@ -106,9 +106,8 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
     addresses = jnp.concatenate([jnp.stack(rows), pointers, blocks + 1])
     counts = take(pool, blocks + 1) + (1 << COUNT_SHIFT)
     raised = jnp.concatenate([jnp.stack(values), jnp.full(len(pointers), jnp.uint32(chunk)), counts])
-    return Writes(
-        *choose(wanted, (addresses, raised), (0, 0)), field.used + grid.chunk_words * jnp.int32(wanted & is_new)
-    )  # type: ignore[call-arg]
+    used = field.used + grid.chunk_words * jnp.int32(wanted & is_new)
+    return Writes(jnp.where(wanted, addresses, 0), jnp.where(wanted, raised, 0), used)
 
 
 def _fold(

@@ -136,7 +136,7 @@ def _mark(field: Field, physics: Physics, site: Place, first_level: Int) -> Fiel
     """`marking.mark`, on every tile of every level at once. Stamping a cell a second time changes nothing."""
     grid = field.grid
     level, *further = jnp.asarray(_stamp_tiles(grid))
-    cell = choose(level >= first_level, cell_of(grid, level, site), (0,) * grid.dimension)
+    cell = tuple(jnp.where(level >= first_level, at, 0) for at in cell_of(grid, level, site))
     first, last = (jnp.stack(tile) for tile in marking.stamped_tiles(grid, level, cell))
     stamped = (level >= first_level) & (first + jnp.stack(further) <= last).all(axis=0)
     tile = list(jnp.minimum(first + jnp.stack(further), last))

@@ -126,14 +126,14 @@ def stamp(physics: Physics, field: Field, stamps: Stamps, site: Place, wanted: B
     """If `wanted`, marks a site and its images."""
     grid, places = field.grid, [(site, jnp.int32(0)), *physics.space.images(physics, site)]
     stacked = jax.tree.map(lambda *each: jnp.stack(each), *places)
+    may_be_known = len(places) > 1 or grid.finest_bits > 0  # Whether the first cell may be occupied already.
 
-    def mark_from(field: Field, place: Place, level: Int, may_be_known: bool) -> Field:
+    def mark_one(k: Int, field: Field) -> Field:
+        place, level = row(stacked, k) if len(places) > 1 else places[0]
         is_new = look(field, level, place)[0] != OCCUPIED if may_be_known else True
         return mark(field, stamps, physics.hits is not None, place, jnp.where(wanted & is_new, level, grid.levels))
 
-    if len(places) == 1:
-        return mark_from(field, *places[0], may_be_known=grid.finest_bits > 0)
-    return repeat(len(places), lambda k, field: mark_from(field, *row(stacked, k), may_be_known=True), field)
+    return repeat(len(places), mark_one, field) if len(places) > 1 else mark_one(jnp.int32(0), field)
 
 
 def write_site(physics: Physics, field: Field, site: Place, freezes: Bool[Array, ""]) -> Field:

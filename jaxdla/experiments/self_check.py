@@ -45,11 +45,12 @@ def cases(geometry: Geometry) -> dict[str, dict[str, Any]]:
         wide = {"particles": 100, "start": _WIDE[geometry.dimension]}
         return {"plain": {"particles": 500}, "wide start": wide, "sticking": {"particles": 100, "sticking": 0.3}}
     fewest, *_, most = sorted(geometry.rules, key=lambda name: len(geometry.rules[name]))
-    return {
+    on_lattice: dict[str, dict[str, Any]] = {
         "plain": {"particles": 500},
         f"rule {fewest}, wide start": {"particles": 100, "rule": fewest, "start": _WIDE[geometry.dimension]},
         f"rule {most}, sticking, hits": {"particles": 100, "rule": most, "sticking": 0.3, "hits": 3},
-    } | (_SCENES if geometry is SQUARE else {})
+    }
+    return on_lattice | (_SCENES if geometry is SQUARE else {})
 
 
 def main(values: flags.FlagValues, positional: list[str]) -> int:

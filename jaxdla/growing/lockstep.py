@@ -164,7 +164,7 @@ class Lockstep:
         """Room for the largest of these to finish, even if it is sparse: running out costs a rebuild."""
         grid, per_site = self._bare.field.grid, words_per_site(self._model, usual=False)
         # The compiler's check must fit too, and the final mass may be only a guess.
-        to_grow = (max(self._particles - int(state.mass), SHORT_MASS, state.mass // 2) for state in states)
+        to_grow = (max(self._particles - int(state.mass), SHORT_MASS, int(state.mass) // 2) for state in states)
         words = max(len(state.field.pool) + per_site * sites for state, sites in zip(states, to_grow, strict=True))
         return pool_size(words + SPARE_PAGES * grid.page_words + grid.most_words_per_site, LEAST_WORDS)
 

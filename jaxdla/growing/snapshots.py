@@ -36,7 +36,7 @@ def build_state(
     capacity: Capacity,
     rows: int,
     snapshot: Snapshot,
-    program: Callable[[Callable[..., State], tuple, int], Any],
+    program: Callable[[Callable[..., Any], tuple, int], Any],
 ) -> State:
     """The state of the start and a snapshot, beside `physics`, with `rows` rows free to list new sites.
 

@@ -75,7 +75,8 @@ def walk_to_square(key: Any, half_side: int) -> Int32[Array, "2"]:
 @jax.jit(static_argnums=2)
 def _launch(key: Words, space: Space, reach: int) -> Array:
     bits = (space.draw(key, count) for count in range(space.launch_draws))
-    return jnp.stack(space.launch(Setup(key, space.traced_tables(), None), jnp.int32(reach), jnp.int32(0), *bits))
+    setup = Setup(key, space.traced_tables(), None)  # type: ignore[arg-type]
+    return jnp.stack(space.launch(setup, jnp.int32(reach), jnp.int32(0), *bits))
 
 
 @jax.jit(static_argnums=2)

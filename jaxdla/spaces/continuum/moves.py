@@ -63,9 +63,9 @@ def return_to_sphere(radius: Int64[Array, ""], place: Place, way: Direction, bit
     if len(place) == 3:
         escapes = jnp.uint64(jnp.uint32(bits) >> 1) ** 2 >= _square(inside)  # It returns with chance radius / distance.
         inside = choose(escapes, [jnp.int64(0)] * 3, inside)
-    unit = list(along(way, np.uint32(1 << POINT)))
+    unit = list(along(way, jnp.uint32(1 << POINT)))
     inside, unit = once((inside, unit))
-    past_middle = once(_round_off(sum(map(jnp.multiply, inside, unit)), POINT))
+    past_middle = once(_round_off(functools.reduce(jnp.add, map(jnp.multiply, inside, unit)), POINT))
     half_chord = once(jnp.int64(root((1 << 2 * POINT) - _square(inside) + _square([past_middle]))))
     forwards = jnp.int64(bits >> 32) * half_chord >> POINT < half_chord + past_middle
     length = jnp.where(forwards, half_chord, -half_chord) - past_middle

@@ -82,7 +82,7 @@ class ContinuumSpace(Space):
         close = (walker.level == 0) & (grade <= grades.LEAST_GAP) & (walker.status == NEAR)
         block = once(jnp.where(close, buckets.find_block(field, walker.level, origin), 0))
         close, gap = block != 0, once(self._gap(field, block, origin))
-        length, shift = choose(close, (gap, 0), self._clear_length(walker, grade))
+        length, shift = choose(close, (gap, jnp.int32(0)), self._clear_length(walker, grade))
         length, ends = jnp.maximum(length - MARGIN, 0), close & (gap < CONTACT)
         if setup.physics.sticking is not None:
             # A hop into a particle is taken back, and the walker touches again.

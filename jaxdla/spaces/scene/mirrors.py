@@ -17,7 +17,7 @@ class Room(NamedTuple):
     high: np.ndarray
 
     def holds(self, sites: np.ndarray) -> Bool[np.ndarray, " sites"]:
-        return ((self.low <= sites) & (sites <= self.high)).all(axis=1)
+        return np.logical_and.reduce((self.low <= sites) & (sites <= self.high), axis=1)
 
 
 def find_room(model: Model) -> Room:

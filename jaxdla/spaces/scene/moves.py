@@ -43,7 +43,7 @@ def launch_upstream(wind: Wind, reach: Int, *bits: Bits) -> Place:
 
 
 def is_blown_away(wind: Wind, reach: Int, place: Place) -> Bool[Array, ""]:
-    return wind.sign * jnp.where(wind.axis == 0, *place) > reach + wind.downstream
+    return wind.sign * jnp.where(wind.axis == 0, place[0], place[1]) > reach + wind.downstream
 
 
 def rises(floor: Floor, depth: Int, bits: Bits) -> Bool[Array, ""]:

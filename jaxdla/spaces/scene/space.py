@@ -76,7 +76,8 @@ class SceneSpace(SquareSpace):
         """One on each side is enough, since a cell tells only of the nearest site."""
         if not self.periodic:
             return []
-        (x, y), width, found = site, physics.scene.floor.width, []
+        (x, y), width = site, physics.scene.floor.width
+        found: list[tuple[Place, Int]] = []
         column = x + (width >> 1)
         for image, gap in ((x + width, column + 1), (x - width, width - column)):
             level = jnp.maximum(33 - SIGHT_BITS - lax.clz(gap), 0) >> 1  # The first whose stamp could reach across.
@@ -133,7 +134,9 @@ class SceneSpace(SquareSpace):
         return *back, abs(y - edge)
 
     def near_step(self, setup: Setup, state: State, walker: Walker, drawn: Draw) -> Step:  # type: ignore[override]
-        scene, sticking = setup.physics.scene, setup.physics.sticking
+        scene, sticking, previous = setup.physics.scene, setup.physics.sticking, walker.previous
+        assert sticking is not None
+        assert previous is not None
         # The field may not extend to a walker far outside the reach, and shows nothing there.
         sight = state.reach + (1 << SIGHT_BITS + 2 * walker.level)
         x, y = (jnp.clip(at, -sight, sight) for at in walker.place)
@@ -142,13 +145,13 @@ class SceneSpace(SquareSpace):
         chance_bits = drawn.move if drawn.sticking is None else drawn.sticking
         touched = touch(sticking, walker, (kind == STICKY) | (kind == FROZEN), kind == FROZEN, chance_bits)
         discarded = (kind == FROZEN) & (join_words(sticking) == 1 << CHANCE_BITS)
-        origin = choose(kind == WALL, walker.previous, touched.origin)  # A step onto a wall is taken back too.
+        origin = choose(kind == WALL, previous, touched.origin)  # A step onto a wall is taken back too.
         tried = jnp.where(kind >= WALL, walker.tried | MET_FROZEN * jnp.int32(kind == FROZEN), 0)
         ends = touched.ends | discarded | (tried == SHUT_IN)
         clearance, steps = levels.cap(walker.level) - nearness, kind >= BESIDE_WALL
         half_side = jnp.minimum(levels.half_side(walker.level, clearance), scene.largest) + jnp.int32(steps & ~ends)
         dx, dy, tie = self.exit_square(setup, once(half_side), drawn.move)
-        place = once((origin[0] + dx, origin[1] + dy))
+        place: Place = once((origin[0] + dx, origin[1] + dy))
         # Folding a single step would give a walker that stays on a sticky site a second chance.
         place = choose(steps, place, moves.fold(scene, place))
         if self.periodic:
