@@ -11,9 +11,10 @@ from jax import Array, lax
 from jaxtyping import Bool
 
 from jaxdla.engine.field import Int, still_holds
+from jaxdla.engine.freezing import freeze
 from jaxdla.engine.marking import add_hits
 from jaxdla.engine.population import LANES, Log, leg_readings
-from jaxdla.engine.state import Limits, Setup, State, can_afford, can_grow, count_walker, freeze
+from jaxdla.engine.state import Limits, Setup, State, can_afford, can_grow, count_walker
 from jaxdla.engine.walker import STUCK, Walker, finish, has_ended
 from jaxdla.engine.xla import choose, row, take
 

@@ -17,9 +17,10 @@ from jaxtyping import Bool, Int32, UInt32
 
 from jaxdla.engine import buckets, marking
 from jaxdla.engine.field import Field, Int, Place, Route, cell_of, route
+from jaxdla.engine.freezing import count_site
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.space import Bits
-from jaxdla.engine.state import Limits, Physics, Setup, State, can_grow, count_site, count_walker, state_ending
+from jaxdla.engine.state import Limits, Physics, Setup, State, can_grow, count_walker, state_ending
 from jaxdla.engine.stream import Words, join_words, walker_key
 from jaxdla.engine.walker import (
     FAR,

@@ -8,16 +8,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Int32, UInt32
 
-from jaxdla.engine import buckets
-from jaxdla.engine.field import OCCUPIED, Field, Int, Place, look
+from jaxdla.engine.field import Field, Int
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.marking import Stamps, make_stamps, mark
+from jaxdla.engine.marking import Stamps, make_stamps
 from jaxdla.engine.space import FIRST_REACH, Space
 from jaxdla.engine.stream import CHANCE_BITS, Words, add_to_words, host_words
-from jaxdla.engine.xla import after_reading, choose, once, put_row, repeat, row, take
 from jaxdla.model.endings import Ending
 from jaxdla.model.geometry import Rule
 from jaxdla.model.limits import MAX_DRAWS_PER_SITE
@@ -112,77 +110,6 @@ def empty_state(
     frozen: Any = np.zeros((rows, grid.site_words + 2), np.int32)
     course = None if physics.scene is None else Course(*np.array([-(2**31), 0, spent], np.int32))
     return State(Field(pool, used, radius, grid), reach, zero, zero, Words(*host_words(arrivals)), frozen, zero, course)
-
-
-def widen_reach(physics: Physics, reach: Int, site: Place) -> Int:
-    """The first reach, from this one on, that holds a frozen site and its sticky neighbours."""
-    space = physics.space
-    return lax.while_loop(
-        lambda reach: space.outgrows(reach, site), functools.partial(space.next_reach, physics), reach
-    )
-
-
-def stamp(physics: Physics, field: Field, stamps: Stamps, site: Place, wanted: Bool[Array, ""]) -> Field:
-    """If `wanted`, marks a site and its images."""
-    grid, places = field.grid, [(site, jnp.int32(0)), *physics.space.images(physics, site)]
-    stacked = jax.tree.map(lambda *each: jnp.stack(each), *places)
-    may_be_known = len(places) > 1 or grid.finest_bits > 0  # Whether the first cell may be occupied already.
-
-    def mark_one(k: Int, field: Field) -> Field:
-        place, level = row(stacked, k) if len(places) > 1 else places[0]
-        is_new = look(field, level, place)[0] != OCCUPIED if may_be_known else True
-        return mark(field, stamps, physics.hits is not None, place, jnp.where(wanted & is_new, level, grid.levels))
-
-    return repeat(len(places), mark_one, field) if len(places) > 1 else mark_one(jnp.int32(0), field)
-
-
-def write_site(physics: Physics, field: Field, site: Place, freezes: Bool[Array, ""]) -> Field:
-    """If `freezes`, puts a site in the field."""
-    field = stamp(physics, field, physics.stamps, site, freezes)
-    if not field.grid.chunk_slots:
-        return field
-    addresses, values, used = once(buckets.insertion(field, site, freezes))
-
-    def raise_word(k: Int, pool: Array) -> Array:
-        return put_row(pool, take(addresses, k), jnp.maximum(take(pool, take(addresses, k)), take(values, k)))
-
-    return field._replace(pool=repeat(after_reading(used, len(values)), raise_word, field.pool), used=used)
-
-
-def add_site(physics: Physics, state: State, site: Place) -> State:
-    """Freezes a site, which may be anywhere that the root covers, without listing it."""
-    freezes, reach = jnp.bool_(True), widen_reach(physics, state.reach, site)
-    field = write_site(physics, state.field, site, freezes)
-    return count_site(physics, state._replace(field=field, reach=reach), site, freezes)
-
-
-def freeze(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]) -> State:
-    """If `freezes`, adds and lists the marked site on which the next walker to arrive has ended."""
-    field = write_site(physics, state.field, site, freezes)
-    return list_site(count_site(physics, state, site, freezes), site, freezes)._replace(field=field)
-
-
-def list_site(state: State, site: Place, wanted: Bool[Array, ""]) -> State:
-    """Lists a site with the number of the next walker to arrive. A row that is not wanted lies beyond those listed."""
-    words = [word for part in site for word in (part, part >> 32)] if state.field.grid.fraction_bits else site
-    record = jnp.stack([*map(jnp.int32, (*words, *state.arrivals))])
-    return state._replace(frozen=put_row(state.frozen, state.listed, record), listed=state.listed + jnp.int32(wanted))
-
-
-def count_site(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]) -> State:
-    """If a site inside the reach freezes, brings the mass, extent, reach and course up to date."""
-    space, (beyond, before), course = physics.space, physics.sticky_box, state.course
-    ends = (jnp.maximum(at + beyond[axis], before[axis] - at) for axis, at in enumerate(space.grid.whole(site)))
-    if course is not None:
-        frozen = course.source_frozen | jnp.int32(space.is_source(physics, site))
-        course = choose(freezes, course._replace(top=jnp.maximum(course.top, site[-1]), source_frozen=frozen), course)
-    grows = freezes & space.outgrows(state.reach, site)
-    return state._replace(
-        reach=jnp.where(grows, space.next_reach(physics, state.reach), state.reach),
-        extent=jnp.where(freezes, functools.reduce(jnp.maximum, ends, state.extent), state.extent),
-        mass=state.mass + jnp.int32(freezes),
-        course=course,
-    )
 
 
 def can_afford(state: State, draws: Int | int) -> Any:

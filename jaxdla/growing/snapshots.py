@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Int32
 
 from jaxdla.engine.field import Field
+from jaxdla.engine.freezing import add_hit_counts, add_obstacles, add_sites
 from jaxdla.engine.grid import CELLS_PER_WORD, Grid
-from jaxdla.engine.rebuild import add_hit_counts, add_obstacles, add_sites
 from jaxdla.engine.state import Physics, State, empty_state
 from jaxdla.growing.capacity import Capacity, make_room, root_of, zero_pool
 from jaxdla.model.settings import Model

@@ -3,6 +3,7 @@
 import functools
 
 import jax
+import numpy as np
 import pytest
 
 import jaxdla
@@ -59,6 +60,18 @@ def test_the_known_clusters_are_the_plain_walkers_and_the_engines(kind):
         site_digest(plain_walker.grow(TRIAL_KEY, model, SHORT_MASS)[0][1:].astype(model.start.dtype)) == PINNED[kind][0]
     )
     assert site_digest(grower.Grower(TRIAL_KEY, model, particles=TRIAL_MASS).finish()) == PINNED[kind][1]
+
+
+@slow
+@pytest.mark.parametrize("engine", ["threads", "lockstep"])
+def test_a_scene_with_many_sources_is_tried_with_its_own_program(untested, engine):
+    settings = {"width": 40, "source": [(x, 9) for x in range(40)]}
+    with compilation.altered_engine():
+        ensemble = jaxdla.grow_ensemble(TRIAL_KEY, 2, 50, engine=engine, **settings)
+        growth = [recipe for recipe in compilation._programs if recipe.function is grower._advance]
+    assert ensemble.masses.tolist() == [50, 50]
+    assert any(((256, 2), np.int32) in recipe.shapes for recipe in growth)
+    assert not any(((16, 2), np.int32) in recipe.shapes for recipe in growth) or engine == "lockstep"
 
 
 def test_the_very_program_is_tried_and_only_once(untested, monkeypatch):

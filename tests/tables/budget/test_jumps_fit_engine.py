@@ -5,9 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxdla.engine.state import Setup, widen_reach
+from jaxdla.engine.freezing import widen_reach
+from jaxdla.engine.space import FIRST_REACH
+from jaxdla.engine.state import Setup, make_physics
 from jaxdla.engine.stream import Words
 from jaxdla.engine.walker import LOST
+from jaxdla.model.settings import make_model
 from jaxdla.spaces.lattice import space as lattice
 from jaxdla.tables.jumps import largest_reach, load_jumps
 
@@ -26,7 +29,11 @@ def wide_integers():
 @each_space
 def test_the_tables_serve_every_reach(space):
     geometry = space.geometry
-    widest = widen_reach(space, jnp.int32(FIRST_REACH), (jnp.int32(geometry.max_extent),) * geometry.dimension)
+    widest = widen_reach(
+        make_physics(space, make_model(space=geometry)),
+        jnp.int32(FIRST_REACH),
+        (jnp.int32(geometry.max_extent),) * geometry.dimension,
+    )
     assert FIRST_REACH < int(widest) <= largest_reach(geometry) <= load_jumps(geometry).launch_radius[-1]
 
 

@@ -8,9 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxdla.engine.state import FIRST_REACH, widen_reach
+from jaxdla.engine.freezing import widen_reach
+from jaxdla.engine.space import FIRST_REACH
+from jaxdla.engine.state import make_physics
 from jaxdla.engine.stream import Words
 from jaxdla.model.limits import MAX_EXTENT
+from jaxdla.model.settings import make_model
 from jaxdla.spaces.square import moves
 from jaxdla.spaces.square.space import SQUARE_SPACE
 from jaxdla.tables import layout
@@ -28,7 +31,9 @@ def curves():
 
 def test_the_budget_covers_every_reach():
     with jax.enable_x64(True):
-        widest = widen_reach(SQUARE_SPACE, jnp.int32(FIRST_REACH), (jnp.int32(MAX_EXTENT),) * 2)
+        widest = widen_reach(
+            make_physics(SQUARE_SPACE, make_model()), jnp.int32(FIRST_REACH), (jnp.int32(MAX_EXTENT),) * 2
+        )
     assert square.SMALLEST_REACH <= FIRST_REACH < int(widest) <= square.LARGEST_REACH
 
 
