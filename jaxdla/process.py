@@ -1,10 +1,11 @@
-"""How a process that was started as one of our commands ends. Nothing here touches anybody else's process.
+"""How a process that was started as one of our commands begins and ends. It touches nobody else's process.
 
 The package runs this before it imports anything else, so it needs only modules that load in an instant.
 """
 
 import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -28,6 +29,7 @@ def claim_if_command() -> None:
     _claimed = True
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # A shell's background job ignores it.
         signal.signal(signal.SIGINT, end_at_once)
+    gc.set_threshold(50_000)  # At Python's 700, a tenth of the start-up goes in searching the imports for garbage.
     sys.unraisablehook = _notice_lost_interrupt
     atexit.register(_skip_teardown)  # The first to be registered is the last to run.
 

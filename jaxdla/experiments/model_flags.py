@@ -20,7 +20,6 @@ from jaxdla.model.rules import parse_rule
 from jaxdla.model.scenes import CENTRE, check_drift, names_centre
 from jaxdla.model.settings import Model, make_model
 from jaxdla.model.shapes import SHAPES
-from jaxdla.readers import read_sites
 from jaxdla.storage.folder import find_record
 from jaxdla.storage.load import open_run
 from jaxdla.storage.record import Record, geometry_of
@@ -126,6 +125,8 @@ def _read_file(role: str, values: flags.FlagValues) -> np.ndarray | None:
         raise InputError(f"--{role}_file={path} is in a bucket; copy it to a disk first.")
     if not os.path.exists(path):
         return None
+    from jaxdla.readers import read_sites
+
     sites, description = read_sites(
         path, space=values.space, columns=values.columns, foreground=values.foreground, role=role
     )

@@ -78,7 +78,7 @@ class Grower:
             model, physics, capacity, ROWS_PER_CALL, snapshot or Snapshot(), self.program
         )
         self._walkers_per_call = 1  # At the lowest sticking even one can take a while.
-        self.compile_seconds = 0.0
+        self._chosen_population, self.compile_seconds = 1, 0.0
         self.replayed = self.draws = 0  # Totals of `Info`, since this object was made.
 
     @property
@@ -96,9 +96,8 @@ class Grower:
 
     @property
     def population(self) -> int:
-        """Walkers a round, as given or as chosen for the present mass."""
-        endless = self.request.limits._replace(mass=jnp.int32(MAX_MASS))
-        return self.request.population or int(rounds.automatic_population(self.setup.physics, self.state, endless))
+        """Walkers a round, as given or as last chosen for the mass."""
+        return self.request.population or self._chosen_population
 
     @property
     def spent(self) -> int:
@@ -124,7 +123,8 @@ class Grower:
         asked = time.perf_counter()
         run = self.program(_advance, arguments, 1, max_population=self.request.log_size)
         started = time.perf_counter()
-        self.state, info = run(*arguments)
+        self.state, info, population = run(*arguments)
+        self._chosen_population = int(population)
         rate = int(info.arrivals) / (time.perf_counter() - started)
         self._walkers_per_call = int(np.clip(rate * CALL_SECONDS, 1, 16 * wanted))
         self.compile_seconds += started - asked
@@ -218,6 +218,7 @@ def _device_tables(space: Space, device: jax.Device) -> Any:
 
 def _advance(
     setup: Setup, state: State, limits: Limits, walkers: Int, population: Int, *, max_population: int
-) -> tuple[State, Info]:
+) -> tuple[State, Info, Int]:
     state = state._replace(listed=state.listed * 0)
-    return rounds.advance(setup, state, limits, walkers, population, empty_log(setup, max_population))[:2]
+    state, info, _ = rounds.advance(setup, state, limits, walkers, population, empty_log(setup, max_population))
+    return state, info, rounds.automatic_population(setup.physics, state, limits._replace(mass=jnp.int32(MAX_MASS)))

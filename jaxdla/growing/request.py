@@ -12,8 +12,6 @@ from jaxdla.growing.capacity import Capacity, check_memory, extent_of, plan
 from jaxdla.model.geometry import CUBIC
 from jaxdla.model.limits import MAX_LAUNCHES, MAX_MASS, MAX_POPULATION
 from jaxdla.model.settings import Model, check_count, check_height, check_particles
-from jaxdla.theory.launches import launches_to_find
-from jaxdla.theory.scenes import survey
 
 LAUNCH_RATIO = 1.3  # Walkers are launched about this many times as far out as the farthest site.
 FLOOR_EXPONENT = 0.75  # A row of a deposit holds about its width to this power.
@@ -79,6 +77,11 @@ def mass_at_ending(model: Model, height: int | None) -> int:
 @functools.lru_cache(maxsize=1)
 def _check_reachable(model: Model) -> None:
     """Walls may keep walkers from the start, and in three dimensions nearly all miss a few sites that lie far apart."""
+    if len(model.start) == 1 and not model.has_scene:
+        return
+    from jaxdla.theory.launches import launches_to_find
+    from jaxdla.theory.scenes import survey
+
     survey(model)
     if model.geometry.dimension == 2:
         return

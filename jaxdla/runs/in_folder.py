@@ -136,6 +136,7 @@ class FolderRun:
     def _grow(self, layout: Layout, left: Any) -> None:
         """Grows and saves until nothing is left or a signal comes. The engine's memory is free again on return."""
         hosts, costs, save_seconds, finished = self._hosts, layout.costs, 0.0, False
+        layout.store.prepare()
         growth = hosts.on_each(lambda: layout.resume(left, list(self._devices)))
         meter = Progress(None, 0, "particles", self.progress and hosts.index == 0)
         with hosts.holding_signals(alone=True), meter:

@@ -6,7 +6,6 @@ from jaxdla.model.geometry import Geometry
 from jaxdla.model.settings import Model
 from jaxdla.spaces.continuum.space import CONTINUUM_2D_SPACE, CONTINUUM_3D_SPACE
 from jaxdla.spaces.lattice.space import CUBIC_SPACE, TRIANGULAR_SPACE
-from jaxdla.spaces.scene.space import SCENE_SPACES
 from jaxdla.spaces.square.space import SQUARE_SPACE
 
 SPACES: dict[Geometry, Space] = {
@@ -16,7 +15,11 @@ SPACES: dict[Geometry, Space] = {
 
 
 def space_of(model: Model) -> Space:
-    return SCENE_SPACES[model.width is not None, model.drift is not None] if model.has_scene else SPACES[model.geometry]
+    if not model.has_scene:
+        return SPACES[model.geometry]
+    from jaxdla.spaces.scene.space import SCENE_SPACES  # Its tables need mpmath, which a plain run need not wait for.
+
+    return SCENE_SPACES[model.width is not None, model.drift is not None]
 
 
 def identity(model: Model) -> tuple[int, str]:

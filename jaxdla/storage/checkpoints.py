@@ -1,6 +1,7 @@
 """The checkpoints of a run folder, by name. Anything there whose name is not exactly one of ours is left alone."""
 
 import contextlib
+import importlib
 import itertools
 import re
 import time
@@ -65,6 +66,10 @@ class CheckpointStore(contextlib.AbstractContextManager):
 
         self.wait()
         self._job = self._thread.submit(timed)
+
+    def prepare(self) -> None:
+        """Imports Orbax on the store's thread, so that the first save need not wait for that."""
+        self._thread.submit(importlib.import_module, "orbax.checkpoint.v1")
 
     def wait(self, block: bool = True) -> None:
         """Returns when everything is saved, or at once unless `block`. Raises what went wrong."""
