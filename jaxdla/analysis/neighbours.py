@@ -84,9 +84,11 @@ def _bands(sites: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarr
         yield index, (band - band[0]).astype(np.float64), (band[:, -1] >= low) & (band[:, -1] < high)
 
 
-def nearest_earlier(positions: Float64[np.ndarray, "sites dimension"], start_mass: int) -> Int32[np.ndarray, " sites"]:
+def nearest_earlier(
+    positions: Float64[np.ndarray, "sites dimension"], start_mass: int, width: int | None = None
+) -> Int32[np.ndarray, " sites"]:
     """For each site after the start, the nearest of the earlier ones: the earliest, if several are as near."""
-    tree, result = search_tree(positions), np.full(len(positions), NO_PARENT, np.int32)
+    tree, result = search_tree(positions, width=width), np.full(len(positions), NO_PARENT, np.int32)
     pending, candidates = tree.indices[tree.indices >= start_mass], FIRST_CANDIDATES  # the tree's order suits the cache
     while pending.size:
         for index in np.array_split(pending, -(-len(pending) * candidates // QUERY_SIZE)):

@@ -14,8 +14,8 @@ from jaxdla.analysis.blocks import BLOCK_SITES, bounding_box, check_sites, posit
 from jaxdla.analysis.neighbours import nearest_earlier, usual_spacing
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import CUBIC, SQUARE, Geometry, Rule, find_geometry
-from jaxdla.model.limits import MAX_COORDINATE
-from jaxdla.model.settings import Model, check_count
+from jaxdla.model.limits import MAX_COORDINATE, MAX_WIDTH, MIN_WIDTH
+from jaxdla.model.settings import Model, check_count, make_model
 from jaxdla.model.starts import is_whole
 from jaxdla.readers import FileCluster, read_cluster
 
@@ -33,7 +33,7 @@ class Specimen:
     rule: Rule | None = None  # By which it grew, if that is known. Off the lattice it is empty.
     given_parents: np.ndarray | None = None
     description: str = ""  # For a file, one line on what was read.
-    model: Model | None = None  # If it grew here.
+    model: Model | None = None  # If it grew here. A file that was given a width has one too, for that and its start.
 
     @property
     def mass(self) -> int:
@@ -79,8 +79,8 @@ class Specimen:
             return self.parents_by_rule()
         if self.geometry:
             with contextlib.suppress(InputError):  # The same, far sooner, if each site touches an earlier one.
-                return marks.parents(self.sites, None, self.start_mass, space=self.geometry)
-        return nearest_earlier(self.cartesian(self.sites), self.start_mass)
+                return marks.parents(self.sites, None, self.start_mass, space=self.geometry, width=self.width)
+        return nearest_earlier(self.cartesian(self.sites), self.start_mass, self.width)
 
     def parents_by_rule(self, out: np.ndarray | None = None) -> np.ndarray:
         return marks.parents(self.sites, self.rule, self.start_mass, out, space=self.geometry, width=self.width)
@@ -124,6 +124,22 @@ def as_specimen(source: Any, *, cluster: int | None = None, space: Any = None) -
     if isinstance(source, Specimen):
         return source
     return _from_file(source if isinstance(source, FileCluster) else read_cluster(source), space)
+
+
+def as_deposit(specimen: Specimen, width: Any) -> Specimen:
+    """A file's cluster with x periodic. Unless its parents say otherwise, its start is its first or its lowest row."""
+    if specimen.geometry is not SQUARE:
+        raise InputError("a width is for whole numbers x and y on the square lattice, and these are not; leave it out.")
+    sites, width = specimen.sites.copy(), check_count("width", width, MIN_WIDTH, MAX_WIDTH)
+    x, y = sites.T
+    if (span := int(x.max()) - int(x.min()) + 1) > width:
+        raise InputError(f"the sites span {span:,} columns, so the width must be at least that, not {width:,}.")
+    x %= width
+    start_mass = specimen.start_mass
+    if specimen.ordered and specimen.given_parents is None:
+        start_mass = int(np.argmax(np.append(y != y[0], True)))
+    model = make_model(start=sites[:start_mass] if start_mass else sites[y == y.min()], width=width)
+    return dataclasses.replace(specimen, sites=sites, start_mass=start_mass, model=model)
 
 
 def is_grown(source: Any) -> bool:

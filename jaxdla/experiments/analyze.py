@@ -7,6 +7,7 @@ from typing import Any
 from absl import flags
 
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
+from jaxdla.analysis.specimen import Specimen, is_grown
 from jaxdla.errors import InputError
 from jaxdla.experiments.reading_flags import define_reading_flags, reading_options
 from jaxdla.terminal import command_line
@@ -42,7 +43,6 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
         raise InputError(
             "name at least one run or file to measure: the folder that was its --out, or a cluster's file."
         )
-    from jaxdla.analysis.specimen import Specimen
     from jaxdla.experiments import reports
     from jaxdla.files.paths import as_path
     from jaxdla.files.writing import writing
@@ -105,14 +105,14 @@ def _check_pool(sources: dict[str, Any]) -> None:
 
 
 def _kind(source: Any) -> tuple:
-    if source.model:
+    if is_grown(source):
         return source.model, None if source.model.has_scene else source.info["counts"]["mass"]  # A scene may end it.
     return source.geometry, source.sites.shape
 
 
 def _identities(source: Any) -> list:
     """Something that only the same cluster has, for each of a source's clusters."""
-    if not source.model:
+    if not is_grown(source):
         return [hash(source.sites.tobytes())]
     settings, clusters = source.info["settings"], source.info["counts"].get("clusters")
     return [(settings["seed"], member) for member in ([settings["cluster"]] if clusters is None else range(clusters))]

@@ -27,6 +27,7 @@ from jaxdla.storage.settings import FILE, FLOOR, NUMBERS, POINT, ROLES, as_flag,
 from jaxdla.terminal.flag_types import (
     DECIMAL_COMMAS,
     define_count,
+    define_pair,
     define_parsed,
     define_path,
     define_real,
@@ -55,7 +56,7 @@ def define_flags(values: flags.FlagValues) -> None:
     _define_sites("source", "where walkers start; growth ends when one of these sites freezes", values)
     _define_sites("walls", "sites that no walker enters", values)
     mean = f"the mean of a step, as two numbers such as 0.1,0, each at most {limits.MAX_DRIFT} in size"
-    define_parsed("drift", None, mean, values, _read_drift)
+    define_pair("drift", mean, values, _read_drift)
     breakdown = f"grow the dielectric breakdown model with this exponent, 0 to {limits.MAX_ETA}"
     define_real("eta", None, breakdown, values, 0, limits.MAX_ETA)
     for name in _READING:
@@ -81,7 +82,7 @@ def read_model(values: flags.FlagValues, out: epath.Path) -> tuple[Model, Record
             raise InputError(
                 f"--{flag} says how to read a --start_file, --source_file or --walls_file; add one, or leave it out."
             )
-    if values.diameter is not None and names["start"] != FILE:
+    if values.diameter not in (None, 1) and names["start"] != FILE:
         raise InputError("--diameter is the unit of a --start_file, and results are in diameters; leave it out.")
     if names["start"] == FLOOR and values.width is None:
         raise InputError("--start=floor needs its width, such as --width=512.")

@@ -95,6 +95,8 @@ def _other_unit(gaps: np.ndarray, diameter: float) -> str | None:
     closest, usual = float(gaps.min()), float(np.median(gaps))
     if closest < _TOUCHING_SHARE * usual or abs(usual / diameter - 1) < 1 - MIN_SEPARATION:
         return None
+    if abs(usual / 2**FRACTION_BITS - 1) < 1 - MIN_SEPARATION:
+        return "these look like a result's sites, which are in fixed point, so give its positions"
     fitting = usual if closest >= (MIN_SEPARATION + 0.001) * usual else closest
     return f"if the coordinates are in another unit, --diameter={fitting:.4g} (in the library, diameter) would fit"
 

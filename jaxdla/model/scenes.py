@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ def check_drift(drift: Any, width: int | None = None) -> tuple[float, float] | N
 
 def check_walls(walls: Any, start: Sites, centre: tuple[int, ...], width: int | None) -> Sites | None:
     """The wall sites that the start does not override, or None if there are none."""
+    walls = _as_rows(walls)
     if walls is None or (isinstance(walls, list | tuple) and not walls) or getattr(walls, "size", None) == 0:
         return None
     sites = _in_order(check_sites(walls, "walls", width=width), "walls", centre)
@@ -60,9 +62,7 @@ def check_source(
         source = [centre_of(start)]
     elif isinstance(source, str):
         raise InputError(f'source must be "{CENTRE}" or a list of sites, such as [(20, 0)], not {source!r:.60}.')
-    elif getattr(source, "ndim", None) == 1 or (isinstance(source, list | tuple) and _is_flat(source)):
-        source = [source]
-    sites = _in_order(check_start(source, "source", width=width), "source", centre)
+    sites = _in_order(check_start(_as_rows(source), "source", width=width), "source", centre)
     for name, taken in (("the start", start), ("the walls", walls)):
         if taken is not None and (shared := _is_among(sites, taken)).any():
             others = f", as are {shared.sum() - 1:,} more" * int(shared.sum() > 1)
@@ -74,9 +74,13 @@ def check_source(
     return sites
 
 
-def _is_flat(items: list | tuple) -> bool:
-    """Whether it is one site, and not a list of them."""
-    return len(items) == 2 and all(np.isscalar(item) or getattr(item, "ndim", None) == 0 for item in items)
+def _as_rows(sites: Any) -> Any:
+    """One site may stand alone, and a set will do, since a source and walls have no order."""
+    if isinstance(sites, Set):
+        return list(sites)
+    is_pair = getattr(sites, "shape", None) == (2,) or (isinstance(sites, list | tuple) and len(sites) == 2)
+    is_one_site = is_pair and all(np.isscalar(item) or getattr(item, "ndim", None) == 0 for item in sites)
+    return [sites] if is_one_site else sites
 
 
 def _as_written(number: Any) -> Any:

@@ -110,7 +110,7 @@ def make_model(
 
 def _start_sites(start: Any, geometry: Geometry, diameter: Any, width: int | None) -> Sites:
     if start is None:
-        if diameter is not None:
+        if check_diameter(diameter) != 1:
             raise InputError(
                 "diameter is the unit of a start's coordinates, and results are always in diameters; "
                 "give a start, or leave it out."

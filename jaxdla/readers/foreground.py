@@ -14,6 +14,7 @@ _FAINT = 1 / 8  # Of the greatest contrast with the ground.
 _NOISY = 1 / 3  # Of the pixels that differ from the ground: if more are faint, they are noise and not pale sites.
 _PIXELS_PER_OUTLIER = 10**5  # A camera's hot pixels must not set the scale.
 _LEVELS = 1024
+_GROUND_SAMPLE = 10**5
 _MOSTLY_DARK = (
     "it is mostly dark, and dark pixels are the sites; if they are the ground, use --foreground=auto for every other "
     "colour, or --foreground=light."
@@ -32,7 +33,7 @@ class Pixels(NamedTuple):
 def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
     """The sites, and words for which pixels they are."""
     choice = reading.foreground or ("auto" if reading.geometry is None else "dark")
-    contrast, is_plain = _contrast(pixels)
+    contrast, is_plain = _contrast(pixels, border_of(pixels.colours, axis=-3), border_of(pixels.opaque))
     figure = _figure(contrast, is_plain) if choice != "exact" else contrast > 0
     dark = pixels.opaque & (pixels.brightness < _white(pixels) / 2)
     # Half of white tells nothing in a mask of 0 and 1, in 12 bits kept in 16, or in white on a clear ground.
@@ -52,12 +53,23 @@ def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
     if 2 * np.count_nonzero(is_site) > is_site.size:
         if reading.foreground is None and not reading.may_be_mostly_full:
             reading.doubt(_MOSTLY_FIGURE if by_border else _MOSTLY_DARK)
+    elif not by_border and border_of(is_site).mean() > 1 / 2:
+        _count_others_in_frame(pixels, is_site, choice, reading)
     elif missed := int(np.count_nonzero((contrast > 0 if by_border else figure) & ~is_site)):
         kind = "too near the border's colour" if by_border else f"neither {choice} nor of the border's colour"
         reading.leave_out(others := f"{counted(missed, 'pixel')} {kind}")
         if is_plain or not by_border:  # Every photograph has noise.
             reading.doubt(f"left out {others}; --foreground={'exact' if by_border else 'auto'} reads those too.")
     return is_site, which
+
+
+def _count_others_in_frame(pixels: Pixels, is_site: Mask, choice: str, reading: Reading) -> None:
+    """Where the border is of sites, as a box's is, the ground is what most of the rest looks like."""
+    stride = is_site.size // _GROUND_SAMPLE + 1
+    figure = _figure(*_contrast(pixels, pixels.colours[~is_site][::stride], pixels.opaque[~is_site][::stride]))
+    if missed := int(np.count_nonzero(figure & ~is_site)):
+        reading.leave_out(others := f"{counted(missed, 'pixel')} neither {choice} nor of the ground's colour")
+        reading.doubt(f"left out {others}; make them {choice} if they are sites.")
 
 
 def _white(pixels: Pixels) -> float:
@@ -68,15 +80,14 @@ def _white(pixels: Pixels) -> float:
     return next((white for white in (1, 2**8 - 1, 2**16 - 1) if brightest <= white), brightest)
 
 
-def _contrast(pixels: Pixels) -> tuple[np.ndarray, bool]:
-    """How far each pixel is from the ground that the border shows, and whether that is of one plain colour."""
-    is_opaque = border_of(pixels.opaque)
+def _contrast(pixels: Pixels, sample: np.ndarray, is_opaque: np.ndarray) -> tuple[np.ndarray, bool]:
+    """How far each pixel is from the ground that a sample of colours shows, and whether that is of one plain colour."""
     if is_opaque.mean() <= 1 / 2:
         return pixels.opaque.astype(np.float32), True
-    border = border_of(pixels.colours, axis=-3)[is_opaque]
-    colours, counts = np.unique(border, axis=0, return_counts=True)
-    is_plain = 3 * counts.max() > len(border) and not pixels.is_lossy
-    ground = colours[counts.argmax()] if is_plain else np.median(border, axis=0)
+    sample = sample[is_opaque]
+    colours, counts = np.unique(sample, axis=0, return_counts=True)
+    is_plain = 3 * counts.max() > len(sample) and not pixels.is_lossy
+    ground = colours[counts.argmax()] if is_plain else np.median(sample, axis=0)
     contrast = np.zeros(pixels.opaque.shape, np.float32)
     with np.errstate(invalid="ignore", over="ignore"):
         for channel, level in zip(np.moveaxis(pixels.colours, -1, 0), ground, strict=True):

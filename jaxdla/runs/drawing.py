@@ -51,6 +51,7 @@ def draw(
     space: str | None = None,
     columns: Any = None,
     foreground: str | None = None,
+    width: int | None = None,
 ) -> Image.Image | None:
     """Draws a cluster into the file `out`, whose ending chooses the format. Without `out`, returns the picture.
 
@@ -76,11 +77,11 @@ def draw(
         particles: draws the cluster as it was at this mass.
         cluster: which member of an ensemble.
         space, columns, foreground: how to read a file, as for `read_start`.
+        width: the period of a file's x, which makes it a deposit on a floor.
     """
     look = Look.from_names(locals())
-    specimen = at_mass(
-        open_specimen(source, cluster=cluster, columns=columns, foreground=foreground, space=space), particles
-    )
+    whole = open_specimen(source, cluster=cluster, columns=columns, foreground=foreground, space=space, width=width)
+    specimen = at_mass(whole, particles)
     if out is not None:
         save_drawing(specimen, look, as_path(out), source)
         return None

@@ -33,6 +33,7 @@ def analyze(
     columns: Any = None,
     foreground: str | None = None,
     space: Any = None,
+    width: int | None = None,
 ) -> Summary:
     """Measures a cluster or an ensemble. A warning says why a measurement is missing, or not to be trusted.
 
@@ -49,8 +50,9 @@ def analyze(
         orders: the highest angular harmonic.
         columns, foreground: as for `read_cluster`.
         space: of a file's whole numbers; by default the square or the cubic lattice.
+        width: the period of a file's x, which makes it a deposit on a floor.
     """
-    source = open_source(cluster, columns=columns, foreground=foreground, space=space)
+    source = open_source(cluster, columns=columns, foreground=foreground, space=space, width=width)
     return measure([source], probes=probes, key=key, sample=sample, bins=bins, orders=orders)
 
 

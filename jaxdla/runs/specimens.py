@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from jaxdla.analysis.specimen import Specimen, as_specimen, is_grown
+from jaxdla.analysis.specimen import Specimen, as_deposit, as_specimen, is_grown
 from jaxdla.errors import InputError
 from jaxdla.files.access import list_folder
 from jaxdla.files.paths import as_path
@@ -13,7 +13,9 @@ from jaxdla.storage.load import SITES, load
 from jaxdla.storage.record import RECORD
 
 
-def open_source(source: Any, *, columns: Any = None, foreground: str | None = None, space: Any = None) -> Any:
+def open_source(
+    source: Any, *, columns: Any = None, foreground: str | None = None, space: Any = None, width: Any = None
+) -> Any:
     """A run or a result, which has a `model` and may be an ensemble; or else a `Specimen`.
 
     A run is named by its folder, its run.json or its sites.npy. Any other file is read, wherever it lies.
@@ -23,18 +25,18 @@ def open_source(source: Any, *, columns: Any = None, foreground: str | None = No
     if is_grown(source):
         if space is not None and find_geometry(space) is not source.model.geometry:
             raise InputError(f"this cluster grew in the space {source.model.space}; leave out the space.")
+        if width not in (None, source.model.width):
+            raise InputError(f"this cluster did not grow with a width of {width}; leave out the width.")
         return source
     if not isinstance(source, Specimen | FileCluster):
         source = read_cluster(source, columns=columns, foreground=foreground)
-    return as_specimen(source, space=space)
+    specimen = as_specimen(source, space=space)
+    return specimen if width is None else as_deposit(specimen, width)
 
 
-def open_specimen(
-    source: Any, *, cluster: int | None = None, columns: Any = None, foreground: str | None = None, space: Any = None
-) -> Specimen:
+def open_specimen(source: Any, *, cluster: int | None = None, **reading: Any) -> Specimen:
     """The one cluster that `source` is, or an ensemble's member `cluster`, by default the first."""
-    opened = open_source(source, columns=columns, foreground=foreground, space=space)
-    return as_specimen(opened, cluster=cluster)
+    return as_specimen(open_source(source, **reading), cluster=cluster)
 
 
 def _names_a_run(name: str | os.PathLike) -> bool:

@@ -85,7 +85,8 @@ def as_flag(settings: Record, name: str) -> str:
         return f"--{name}={as_text(value)}"
     if value == FILE:
         unit = f" at --diameter={settings['diameter']}" if "diameter" in settings else ""
-        return f"a --{role}_file of {settings[f'{role}_mass']:,} sites{unit} (SHA-256 {settings[name]:.8})"
+        mass = settings[f"{role}_mass"]
+        return f"a --{role}_file of {mass:,} site{'s' * (mass != 1)}{unit} (SHA-256 {settings[name]:.8})"
     size = settings[f"{role}_size"]
     return f"--{role}={value}" + f" --{role}_size={size}" * (size is not None)
 

@@ -14,12 +14,13 @@ from pathlib import Path
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.terminal.flag_types import PathParser
+from jaxdla.terminal.flag_types import PairParser, PathParser
 from jaxdla.terminal.flagfiles import FLAG, Word, flag_name, read_flagfile
 from jaxdla.terminal.locations import locate, locate_flagfile
 
 HELP_NAMES = ("help", "h", "?", "helpshort", "helpfull")
 _CURLY_QUOTED = re.compile("^[\u201c\u2018](.*)[\u201d\u2019]$")  # A shell takes off only straight quotes.
+_NUMBER = re.compile(r"[-+\u2212]?[\d.]+([eE/][-+]?\d+|,\d+)?[])]?")
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
@@ -73,6 +74,8 @@ class _Parser:
             value = _CURLY_QUOTED.sub(r"\1", self._value(word, name, value, queue))
             if not value.strip():
                 raise word.error(f"--{name} needs a value, as in --{name}=VALUE.")
+            if self._takes_pair(name) and queue and _NUMBER.fullmatch(queue[0].text):
+                value += f" {queue.popleft().text}"
             if name == "flagfile":
                 positional += self._include(word, value, inside)
             else:
@@ -89,6 +92,9 @@ class _Parser:
         if flag["dashes"] or (equals and name in self.names and not os.path.exists(text)):
             return name, value if equals else None
         return None
+
+    def _takes_pair(self, name: str) -> bool:
+        return name in self.flags and isinstance(self.flags[name].parser, PairParser)
 
     def _check_name(self, word: Word, name: str) -> None:
         if name in self.names:

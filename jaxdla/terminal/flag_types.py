@@ -29,6 +29,10 @@ class TextParser(flags.ArgumentParser):
         return self.read(argument) if isinstance(argument, str) else argument
 
 
+class PairParser(TextParser):
+    """Marks two numbers, which a shell may have made two words."""
+
+
 class PathParser(TextParser):
     """Marks a path, so that one from a flagfile can be adapted to this system, and looked for beside that file."""
 
@@ -42,6 +46,10 @@ def define_parsed(
 ) -> None:
     """A flag whose value is `read(text)`. An InputError from `read` is reported with the flagfile and line."""
     flags.DEFINE(TextParser(read), name, default, help, flag_values, flags.ArgumentSerializer())
+
+
+def define_pair(name: str, help: str, flag_values: flags.FlagValues, read: Callable[[str], Any]) -> None:
+    flags.DEFINE(PairParser(read), name, None, help, flag_values, flags.ArgumentSerializer())
 
 
 def define_count(

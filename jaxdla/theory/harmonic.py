@@ -1,6 +1,7 @@
 """The exact chance of each sticky site being the next to freeze."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,7 @@ def _free_walk(model: Model, special: Sites, source: Sites | None) -> FreeWalk:
 
 def _mean_green(walk: FreeWalk, source: Sites, special: Sites) -> Float64[np.ndarray, " n"]:
     blocks = np.array_split(source, min(len(source), 1 + len(source) * len(special) // BLOCK_PAIRS))
-    return sum(walk.green(block, special).sum(axis=0) for block in blocks) / len(source)
+    return functools.reduce(np.add, (walk.green(block, special).sum(axis=0) for block in blocks)) / len(source)
 
 
 def _check_solvable(space: Any, eta: Any) -> Geometry:

@@ -33,7 +33,7 @@ def survey(model: Model) -> None:
         warnings.warn(
             f"no walker from {_far_away(model)} can reach the start's enclosed sites, such as {site}, so it grows only "
             "outward; to grow inward, give a source inside it, such as --source=centre.",
-            stacklevel=2,
+            stacklevel=1,
         )
 
 

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+import jaxdla
 from jaxdla.analysis import marks
 from jaxdla.analysis.branches import branch_tables
 from jaxdla.analysis.deposits import deposit_table, profile_table
@@ -12,6 +13,7 @@ from jaxdla.analysis.growth import mass_grid
 from jaxdla.analysis.scaling.dimensions import mass_scalings
 from jaxdla.analysis.specimen import grown_specimen
 from jaxdla.model.settings import make_model
+from jaxdla.runs.specimens import open_specimen
 from tests.analysis import fractals
 from tests.analysis.samples import deposit
 
@@ -81,3 +83,38 @@ def test_dimensions_do_not_notice_the_sides():
         np.testing.assert_allclose(there[method].values, scaling.values, rtol=0.04)
     seen, missed = (mass_scalings([dataclasses.replace(each, model=None)])["sandbox"] for each in (whole, cut))
     assert np.abs(missed.values[:20] / seen.values[:20] - 1).max() > 0.04  # as they would, with x taken as open
+
+
+@pytest.mark.filterwarnings("ignore:too few")
+@pytest.mark.parametrize("form", ["csv", "xyz", "bare"])
+def test_a_file_with_its_width_is_measured_as_the_deposit_was(form, tmp_path):
+    grown, file = deposit(600, 31), tmp_path / f"deposit.{form}"
+    if form == "bare":
+        np.savetxt(file, grown.sites - (31, 0), "%d")
+    else:
+        jaxdla.draw(grown, file)
+    expected, found = jaxdla.analyze(grown), jaxdla.analyze(file, width=31)
+    for table in ("by_mass", "by_height", "branches", "paths"):
+        np.testing.assert_equal(found[table], expected[table])
+    assert jaxdla.draw(file, width=31, size=64) == jaxdla.draw(grown, size=64)
+
+
+def test_a_shuffled_deposit_stands_on_its_lowest_row():
+    sites = np.random.default_rng(0).permutation(np.add(deposit(600, 31).sites, (0, 5)))
+    with pytest.warns(UserWarning, match="order of arrival|too few"):
+        found = jaxdla.analyze(sites, width=31)
+    assert found["by_mass"]["height"].tolist() == [sites[:, 1].max() - 5]
+
+
+def test_a_files_parents_are_found_across_the_side():
+    sites = [(0, 0), (0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (8, 4)]  # The last touches only a corner.
+    ordered = dataclasses.replace(open_specimen(sites, width=9), ordered=True, start_mass=1)
+    assert ordered.parents.tolist() == [-1, 0, 1, 2, 2, 3, 4]
+    sites[-1] = (8, 1)
+    assert dataclasses.replace(ordered, sites=np.array(sites)).parents[-1] == 1
+
+
+@pytest.mark.parametrize(("sites", "message"), [(HOOK, "span 3 columns"), (HOOK / 4, "whole numbers")])
+def test_a_width_that_does_not_fit_a_file_is_refused(sites, message):
+    with pytest.raises(jaxdla.InputError, match=message):
+        open_specimen(sites, width=2)

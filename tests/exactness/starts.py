@@ -64,7 +64,7 @@ def _off_lattice(dimension):
     lump = close_packed(dimension) + 0.123
     distance, x = np.linalg.norm(lump, axis=1), lump[:, 0]
     return {
-        "one-sided": np.concatenate([lump[(distance > 6) & (x > 3)], lump[[x.argmin()]]]),
+        "one-sided": np.concatenate([lump[(distance > 6) & (x > 1)], lump[[x.argmin()]]]),
         "scattered": STARTS["scattered"] * 1.7 if dimension == 2 else LATTICE_STARTS["cubic"]["scattered"] * 0.13,
         "cup": lump[(abs(distance - 3.2) < 0.6) & (x < 2.2)],
     }

@@ -57,11 +57,13 @@ def float_touches(space, name, sticking, walkers):
 
 
 def touch_sigmas(space, name, sticking=1.0, walkers=100_000):
-    """Which particle is touched, by the engine's walkers and by the float ones."""
+    """Which particle is touched, by the engine's walkers and by the float ones: one by one, and in bands of x."""
     start = CONTINUUM_STARTS[space][name]
     centres, hits = jaxdla.probe(KEY, start, 4 * walkers, space=space, sticking=sticking)
     counts = np.bincount(spatial.KDTree(start).query(centres)[1], hits, len(start))
-    return two_sample_sigmas(counts, float_touches(space, name, sticking, walkers))
+    samples = counts, float_touches(space, name, sticking, walkers)
+    bands = np.digitize(start[:, 0], np.linspace(start[:, 0].min(), start[:, 0].max(), 9)[1:-1])
+    return max(two_sample_sigmas(*samples), two_sample_sigmas(*(np.bincount(bands, each) for each in samples)))
 
 
 @pytest.mark.parametrize("space", ["continuum2d", pytest.param("continuum3d", marks=slow)])

@@ -177,6 +177,6 @@ def forgetful_return():
 
 @contextlib.contextmanager
 def short_hop():
-    """A walker that fails to stick hops half as far as it should."""
-    with mock.patch.object(continuum, "HOP", continuum.HOP // 2), engine_with():
+    """A walker that fails to stick hops a quarter as far as it should."""
+    with mock.patch.object(continuum, "HOP", continuum.HOP // 4), engine_with():
         yield

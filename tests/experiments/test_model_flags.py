@@ -29,6 +29,8 @@ def model_of(*arguments):
             {"source": start_shape("ring", 5), "walls": start_shape("box", 6)},
         ),
         ("--space=cubic --drift=0,0", {"space": "cubic"}),
+        ("--drift=0 -1e-2", {"drift": (0, -0.01)}),
+        ("--space=continuum3d --diameter=1", {"space": "continuum3d"}),
         (
             "--space=continuum2d --start=bar --start_size=1",
             {"space": "continuum2d", "start": [(-1, 0), (0, 0), (1, 0)]},
@@ -46,6 +48,7 @@ def test_flags_give_the_librarys_model(written, settings):
 def test_a_drift_as_people_write_it(text, tmp_path):
     (flagfile := tmp_path / "wind.flags").write_text(f"--drift={text}  # westward\n", encoding="utf-8")
     assert model_of("--drift", text).drift == model_of(f"--flagfile={flagfile}").drift == (-0.1, 0.025)
+    assert model_of("--drift", *text.split(), "--hits=1").drift == (-0.1, 0.025)
 
 
 def test_three_pictures_make_a_scene(tmp_path):
@@ -83,6 +86,7 @@ def test_a_file_of_centres_is_read_in_its_unit_or_the_unit_is_suggested(tmp_path
         ("--source_file=absent.png", "--source_file=absent.png: there is no such file"),
         ("--space=cubic --source=centre", "source is not a setting of the cubic lattice"),
         ("--particles=9 --drift=0.1", "two numbers"),
+        ("--particles=9 --drift 0.1,0 0", "--drift=0.1,0 0"),
         ("--particles=9 --drift=0,1", "semicolon"),
         ("--particles=9 --drift=0,1,0", "semicolon"),
         ("--particles=9 --drift=0.5,0", "-0.49 to 0.49"),

@@ -79,6 +79,7 @@ def test_the_diameter_that_a_refusal_suggests_fits(unit, squeeze):
         ([(0, 0), (1, 0), (2, 0), (5e6, 0)], {}, "extends 2,500,000 diameters from its centre, and the limit is 2,097"),
         ([(0, 0), (1e300, -1e300)], {"diameter": 1e-300}, "extends"),
         ([(3e7, 0)], {}, "past the limit of 29,360,128 diameters"),
+        (CHAIN * ONE, {}, "in fixed point, so give its positions"),
         ([(0, 0, 0)], {}, "choose the space cubic or continuum3d"),
         ([], {}, "no sites"),
         (CHAIN, {"diameter": 0}, "diameter must be positive"),

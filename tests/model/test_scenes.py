@@ -32,13 +32,21 @@ def test_ways_to_name_one_source_site(source):
     assert make_model(start=BOX + np.array([[10, -20]]), source=source).source.tolist() == [[10, -20]]
 
 
+@pytest.mark.parametrize("role", ["source", "walls"])
+def test_a_source_and_walls_may_be_a_set_or_one_site(role):
+    assert getattr(make_model(**{role: {(5, 2), (4, 3)}}), role).tolist() == [[5, 2], [4, 3]]
+    assert make_model(**{role: (5, 2)}) == make_model(**{role: np.array([5, 2])}) == make_model(**{role: [(5, 2)]})
+
+
 def test_the_start_overrides_walls_and_their_order_does_not_matter():
     model = make_model(start=BOX[:5], walls=BOX[::-1])
     assert model.walls.tolist() == BOX[5:].tolist()
     assert model == make_model(start=BOX[:5], walls=BOX) != make_model(start=BOX[:5], walls=BOX[:-1])
 
 
-@pytest.mark.parametrize("nothing", [{"walls": []}, {"walls": BOX[:0]}, {"walls": [(0, 0)]}, {"drift": (0, -0.0)}])
+@pytest.mark.parametrize(
+    "nothing", [{"walls": []}, {"walls": set()}, {"walls": BOX[:0]}, {"walls": [(0, 0)]}, {"drift": (0, -0.0)}]
+)
 def test_no_walls_and_no_drift_are_the_plain_model(nothing):
     assert make_model(**nothing) == make_model()
     assert not make_model(**nothing).has_scene

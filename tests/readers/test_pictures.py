@@ -144,3 +144,19 @@ def test_a_stack_is_a_volume_unless_the_start_is_flat(tmp_path):
 def test_an_unknown_foreground():
     with pytest.raises(InputError, match="unknown foreground 'red': use one of auto, exact, dark, light"):
         read_cluster([[0, 0]], foreground="red")
+
+
+@pytest.mark.parametrize("name", ["frame.png", "frame.jpg", "clear.png"])
+def test_the_inside_of_a_frame_is_its_ground(name, tmp_path):
+    colours = np.full((20, 20, 4), (0, 0, 0, 255), np.uint8)
+    colours[1:-1, 1:-1] = 0 if name == "clear.png" else 255
+
+    def read():
+        Image.fromarray(colours).convert("RGB" if name == "frame.jpg" else "RGBA").save(tmp_path / name)
+        return read_start(tmp_path / name)
+
+    assert len(read()) == 76
+    colours[8:11, 8:11] = 160, 160, 160, 255
+    if name != "frame.jpg":
+        with pytest.warns(UserWarning, match="left out 9 pixels neither dark nor of the ground's colour"):
+            assert len(read()) == 76

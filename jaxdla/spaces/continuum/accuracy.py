@@ -27,15 +27,15 @@ def move_errors(geometry: Geometry) -> MoveErrors:
     exact = _direction(rng, dimension, way_bits)
     elsewhere = np.roll(exact, 1, axis=1)
 
-    patches = np.ravel_multi_index(np.int64((exact + 1) / 2 * PATCHES), (PATCHES,) * dimension, mode="clip")
-    lengths = np.uint32(CONTACT * (4 * DIAMETER / CONTACT) ** rng.random(LENGTHS))
-    rounding = np.mean([_bias(np.array(jump(way, length)) - unit * length, patches) for length in lengths])
+    patches = np.ravel_multi_index(((exact + 1) / 2 * PATCHES).astype(int), (PATCHES,) * dimension, mode="clip")
+    lengths = (CONTACT * (4 * DIAMETER / CONTACT) ** rng.random(LENGTHS)).astype(np.uint32)
+    rounding = sum(_bias(np.array(jump(way, length)) - unit * length, patches) for length in lengths) / LENGTHS
 
-    radii = np.int64(2 ** rng.uniform(3, np.log2(geometry.max_extent), SAMPLES)) * DIAMETER
-    places = np.int64(elsewhere * radii * rng.uniform(1.1, 4, SAMPLES))
+    radii = (2 ** rng.uniform(3, np.log2(geometry.max_extent), SAMPLES)).astype(np.int64) * DIAMETER
+    places = (elsewhere * radii * rng.uniform(1.1, 4, SAMPLES)).astype(np.int64)
     landings = np.array(jax.jit(jax.vmap(moves.return_to_sphere))(radii, tuple(places), way, choice_bits))
 
-    offsets = np.int64(elsewhere * (DIAMETER + rng.uniform(0, CONTACT, SAMPLES)))
+    offsets = (elsewhere * (DIAMETER + rng.uniform(0, CONTACT, SAMPLES))).astype(np.int64)
     settled = offsets - np.array(jax.jit(moves.to_contact, static_argnums=1)(list(offsets), DIAMETER))
     return MoveErrors(
         direction=_lengths(unit - exact).mean(),
