@@ -93,7 +93,8 @@ def test_the_self_check_has_valid_cases_for_every_space(monkeypatch):
 
     monkeypatch.setattr(self_check, "_comparisons", valid)
     status, said = command(self_check)
-    assert (status, [said.count(f"\n{name} ") for name in GEOMETRIES]) == (0, [3] * len(GEOMETRIES))
+    lines = {name: said.count(f"\n{name} ") for name in GEOMETRIES}
+    assert (status, lines) == (0, dict.fromkeys(GEOMETRIES, 3) | {"square": 7})  # It has the scenes too.
 
 
 @pytest.mark.slow
