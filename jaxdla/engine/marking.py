@@ -76,7 +76,7 @@ def mark(field: Field, stamps: Stamps, counts_hits: bool, site: Place, first_lev
         for corner, address in enumerate(addresses):
             further = _patch_offset(grid, 0, _shifted([0] * axes, corner)) * grid.tile_side
             patch = window(stamps, first_patch + further, grid.tile_words)
-            pool = put_window(pool, address, nearer(window(pool, address, grid.tile_words), patch))
+            pool = put_window(pool, address, once(nearer(window(pool, address, grid.tile_words), patch)))
         field = field._replace(pool=pool)
         wanted = functools.reduce(operator.or_, (last[axis] - first[axis] - 1 << axis for axis in range(axes)))
         next_turn = ((turn | ~wanted & corners) + 1) & (wanted | ~corners)

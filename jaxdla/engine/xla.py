@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Do not add xla_cpu_copy_insertion_use_region_analysis: with it, jaxlib 0.12.1 grows wrong sites.
 CPU_COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
+    # Level 3 unrolls short loops over the lanes before they can become vectors, and nothing joins them up again.
+    "xla_backend_optimization_level": 2,
     # Each hoisted value costs a store on every turn of its loop, and is computed even if the loop never turns.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
 }
@@ -74,6 +76,16 @@ def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
     return lax.while_loop(lambda c: c[0] < count, lambda c: (c[0] + 1, body(*c)), (jnp.int32(0), carry))[1]
 
 
+def bit_length(value: Array) -> Array:
+    """Of an integer that is not negative. AVX2 cannot count leading zeros, but it can read a float's exponent.
+
+    With its second bit cleared, the value cannot round up to the next power of two.
+    """
+    if value.dtype != jnp.int32:
+        return jnp.iinfo(value.dtype).bits - lax.clz(value)
+    return jnp.maximum((lax.bitcast_convert_type(jnp.float32(value & ~(value >> 1)), jnp.int32) >> 23) - 126, 0)
+
+
 def lane_mask(flags: Array) -> Array:
     """A bit for each of up to 32 lanes."""
     return jnp.sum(jnp.uint32(flags) << jnp.arange(len(flags), dtype=jnp.uint32), dtype=jnp.uint32)
@@ -87,31 +99,36 @@ def other_lanes(mask: Array) -> Array:
     return mask & (mask - 1)
 
 
-def skipping_zeros(function: Callable[..., Array]) -> Callable[..., Array]:
-    """For a costly `function(shared, index, ...)`: vmapped on a CPU, it visits in turn the lanes whose index is not 0.
+def skipping_zeros(function: Callable[..., T]) -> Callable[..., T]:
+    """For a costly `function(shared, index, ...)`, whose result means nothing if the index is 0.
 
-    The other lanes' results mean nothing.
+    A CPU then does not run it, and under vmap visits the other lanes in turn.
     """
-    wrapped = custom_vmap(function)
+
+    def in_turn(shared: Array, *own: Any) -> T:
+        def visit(carry: tuple[Array, T]) -> tuple[Array, T]:
+            lane = once(first_lane(carry[0]))
+            return other_lanes(carry[0]), put_row(carry[1], lane, function(shared, *row(own, lane)))
+
+        shapes = jax.eval_shape(function, shared, *row(own, 0))
+        blank = jax.tree.map(lambda shape: jnp.zeros(len(own[0]), shape.dtype), shapes)
+        return lax.while_loop(lambda carry: carry[0] != 0, visit, (lane_mask(own[0] != 0), blank))[1]
+
+    def in_one_lane(shared: Array, *own: Any) -> T:
+        return row(in_turn(shared, *jax.tree.map(lambda value: value[None], own)), 0)
+
+    @custom_vmap
+    def wrapped(*arguments: Any) -> T:
+        return lax.platform_dependent(*arguments, cpu=in_one_lane, default=function)
 
     @wrapped.def_vmap
-    def on_lanes(lanes: int, batched: list, shared: Array, *own: Any) -> tuple[Array, bool]:
-        def together(*arguments: Any) -> Array:
-            return jax.vmap(function, jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched)))(
-                *arguments
-            )
-
-        def in_turn(shared: Array, *own: Any) -> Array:
-            def visit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-                lane = once(first_lane(carry[0]))
-                return other_lanes(carry[0]), put_row(carry[1], lane, function(shared, *row(own, lane)))
-
-            blank = jnp.zeros_like(jax.eval_shape(together, shared, *own))
-            return lax.while_loop(lambda carry: carry[0] != 0, visit, (lane_mask(own[0] != 0), blank))[1]
-
+    def on_lanes(lanes: int, batched: list, *arguments: Any) -> tuple[T, Any]:
+        together = jax.vmap(function, jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched)))
         if batched[0] or lanes > 32 or not all(jax.tree.leaves(batched[1:])):
-            return together(shared, *own), True
-        return lax.platform_dependent(shared, *own, cpu=in_turn, default=together), True
+            results = together(*arguments)
+        else:
+            results = lax.platform_dependent(*arguments, cpu=in_turn, default=together)
+        return results, jax.tree.map(lambda _: True, results)
 
     return wrapped
 

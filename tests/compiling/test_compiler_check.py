@@ -129,7 +129,7 @@ def test_the_lockstep_program_is_tried_on_a_whole_batch(untested, monkeypatch):
     monkeypatch.setattr(lockstep, "program", spied)
     assert lockstep_run().sites.tolist() == expected
     assert len(shapes) == 1
-    lockstep._check_program.cache_clear()
+    lockstep._checked.clear()
     monkeypatch.setattr(lockstep, "program", functools.partial(spied, last_is_wrong=True))
     with pytest.raises(jaxdla.JaxdlaError, match="or use the engine threads"):
         lockstep_run()

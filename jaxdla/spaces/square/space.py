@@ -14,6 +14,7 @@ from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words, draw_words, join_words
 from jaxdla.engine.walker import LOST, Walker
+from jaxdla.engine.xla import once
 from jaxdla.model.geometry import SQUARE, Rule
 from jaxdla.spaces.aliases import shorten
 from jaxdla.spaces.square import levels, moves
@@ -79,7 +80,7 @@ class SquareSpace(Space):
         half_side = levels.half_side(walker.level, clearance)
         if setup.physics.sticking is not None:
             half_side += jnp.int32(marked & ~touched.ends)
-        dx, dy, tie = self.exit_square(setup, half_side, bits)
+        dx, dy, tie = self.exit_square(setup, once(half_side), bits)
         x, y = touched.origin[0] + dx, touched.origin[1] + dy
         status = jnp.where(touched.ends, touched.ending, jnp.int32(moves.is_far(state.reach, x, y)))
         level = levels.next_level(walker.level, clearance)
