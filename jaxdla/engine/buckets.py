@@ -10,8 +10,7 @@ to the buckets of the block whose lowest corner it is. A bucket on a sheet's edg
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,13 +19,20 @@ from jaxtyping import Bool, Int32, UInt32, UInt64
 
 from jaxdla.engine.field import COUNT_SHIFT, WIDE, Field, Int, Place, Reading, cell_of, locate
 from jaxdla.engine.grid import Grid
-from jaxdla.engine.xla import choose, once, skipping_zeros, take, window
-
-T = TypeVar("T")
+from jaxdla.engine.xla import choose, once, take, window
 
 SIDE_BITS = 2  # Of a block, in diameters.
 # A slot holds a coordinate about the bucket's centre, plus this. An empty one is then a point too far to matter.
 SLOT_BIAS = np.uint32(1 << 31)
+SLOT_MASK = np.uint64(127)  # These bits of a squared distance give way to the slot's number, so one minimum finds both.
+
+
+class Found(NamedTuple):
+    """A particle, as seen from a place."""
+
+    square: UInt64[Array, ""]  # Of its distance.
+    offset: list[Int]
+    address: UInt32[Array, ""]
 
 
 class Writes(NamedTuple):
@@ -53,37 +59,41 @@ def within_block(grid: Grid, place: Place) -> list[Int]:
     return [jnp.int32(coordinate) & _side(grid) - 1 for coordinate in place]
 
 
-def least_square(field: Field, block: Int, place: Place) -> UInt64[Array, ""]:
-    """The squared distance from a place to the nearest particle in its block's buckets, if it is under 4 diameters.
+def nearest(grid: Grid, pool: Array, block: Int, inside: list[Int], besides: Array | None = None) -> Found:
+    """The particle in a block's buckets that is nearest a place inside it, `besides` the one at that address.
 
-    Block 0 is none, and costs nothing.
+    It is right if it is within four diameters. Block 0 is none, and costs little.
     """
+    slots, corners, side = grid.chunk_slots, _corners(grid), _side(grid)
+    shifts = [[np.int32(up * side - int(SLOT_BIAS)) - at for up in range(2)] for at in inside]
+    numbers = jnp.arange(slots, dtype=jnp.uint32)
 
-    def lower(least: Array, offsets: list[list[Array]]) -> Array:
-        return jnp.minimum(least, functools.reduce(jnp.minimum, map(_square, offsets)).min())
+    def ranks(chunk: Array, corner: int) -> Array:
+        words = window(pool, chunk, grid.chunk_words)
+        parts = [
+            jnp.int32(words[axis * slots :][:slots]) + shifts[axis][up] for axis, up in enumerate(corners[:, corner])
+        ]
+        rank = _square(parts) & ~SLOT_MASK | jnp.uint64(numbers + corner * slots)
+        return rank if besides is None else jnp.where(chunk + numbers == besides, ~jnp.uint64(0), rank)
 
-    def search(pool: Array, block: Int, inside: list[Int]) -> Array:
-        return _fold(field.grid, pool, block, inside, lower, ~jnp.uint64(0))
+    def next_chunks(carry: tuple[list[Array], tuple]) -> tuple[list[Array], tuple]:
+        chunks, best = carry
+        rank = functools.reduce(jnp.minimum, (ranks(chunk, k) for k, chunk in enumerate(chunks))).min()
+        chunk = lax.select_n(jnp.int32(rank & SLOT_MASK) // slots % len(chunks), *chunks)
+        return [take(pool, each + slots - 1) for each in chunks], choose(rank < best[0], (rank, chunk), best)
 
-    return skipping_zeros(search)(field.pool, block, once(within_block(field.grid, place)))
+    newest = [take(pool, block + index) for index in _corner_offset(grid, corners).tolist()]
+    start = newest, (~jnp.uint64(0), jnp.uint32(0))
+    rank, chunk = lax.while_loop(lambda c: functools.reduce(jnp.bitwise_or, c[0]) != 0, next_chunks, start)[1]
+    corner, address = jnp.int32(rank & SLOT_MASK) // slots, chunk + jnp.uint32(rank) % slots
+    stored = (jnp.int32(take(pool, address + axis * slots) - SLOT_BIAS) for axis in range(grid.dimension))
+    offset = [at + (corner >> axis & 1) * side - inside[axis] for axis, at in enumerate(stored)]
+    return Found(rank & ~SLOT_MASK, offset, address)
 
 
 def nearest_offset(field: Field, place: Place, wanted: Bool[Array, ""]) -> list[Int]:
-    """From a place to that particle. Of several that are as near, the first by x, y and then z."""
-
-    def first(a: tuple, b: tuple) -> tuple:
-        precedes = a[-1] < b[-1]
-        for ours, theirs in zip(a[-2::-1], b[-2::-1], strict=True):
-            precedes = (ours < theirs) | (ours == theirs) & precedes
-        return choose(precedes, a, b)
-
-    def lower(best: tuple, offsets: list[list[Array]]) -> tuple:
-        slots = functools.reduce(first, ((_square(offset), *offset) for offset in offsets))
-        return first(best, lax.reduce(slots, none, first, (0,)))
-
-    none: tuple = (np.uint64(2**64 - 1), *[np.int32(0)] * len(place))
     block = jnp.where(wanted, find_block(field, jnp.int32(0), place), 0)
-    return list(_fold(field.grid, field.pool, block, within_block(field.grid, place), lower, none)[1:])
+    return nearest(field.grid, field.pool, block, within_block(field.grid, place)).offset
 
 
 def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
@@ -108,24 +118,6 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
     raised = jnp.concatenate([jnp.stack(values), jnp.full(len(pointers), jnp.uint32(chunk)), counts])
     used = field.used + grid.chunk_words * jnp.int32(wanted & is_new)
     return Writes(jnp.where(wanted, addresses, 0), jnp.where(wanted, raised, 0), used)
-
-
-def _fold(
-    grid: Grid, pool: Array, block: Int, inside: list[Int], update: Callable[[T, list[list[Array]]], T], value: T
-) -> T:
-    """Updates `value` with the offsets from a place to the slots of one chunk from each bucket, until none is left."""
-    slots, corners = grid.chunk_slots, _corners(grid)
-    shifts = [[np.int32(up * _side(grid) - int(SLOT_BIAS)) - at for up in range(2)] for at in inside]
-
-    def offsets(chunk: Array, corner: np.ndarray) -> list[Array]:
-        return [jnp.int32(chunk[axis * slots :][:slots]) + shifts[axis][up] for axis, up in enumerate(corner)]
-
-    def next_chunks(carry: tuple[list[Array], T]) -> tuple[list[Array], T]:
-        chunks = [window(pool, address, grid.chunk_words) for address in carry[0]]
-        return [chunk[slots - 1] for chunk in chunks], update(carry[1], list(map(offsets, chunks, corners.T)))
-
-    newest = [take(pool, block + index) for index in _corner_offset(grid, corners).tolist()]
-    return lax.while_loop(lambda c: functools.reduce(jnp.bitwise_or, c[0]) != 0, next_chunks, (newest, value))[1]
 
 
 def _square(offset: list[Array]) -> Array:

@@ -19,7 +19,8 @@ OCCUPIED = 15  # Above level 0, the nearness of a cell that holds a frozen site.
 NEARNESS_SHIFT = 28
 TOP_CELL = np.uint32(15 << NEARNESS_SHIFT)
 COUNT_SHIFT = 16
-WIDE = np.uint32(32)  # Marks a reading of a count, which fills its word from COUNT_SHIFT up.
+# A reading of a count, which fills its word from COUNT_SHIFT up, says above its shift how many more bits matter.
+WIDE = np.uint32(NEARNESS_SHIFT - COUNT_SHIFT << 5)
 
 Int = Int32[Array, ""]
 Place = tuple[Array, ...]  # A scalar for each coordinate, since vmapped lanes then make whole vectors.
@@ -97,7 +98,7 @@ def still_holds(field: Field, readings: Reading) -> Bool[Array, ""]:
     """Whether every one of these looks would see the same now."""
     differences = take(field.pool, readings.address) << (readings.seen & 31) ^ readings.seen
     if field.grid.chunk_slots:
-        differences |= jnp.where(readings.seen & WIDE != 0, jnp.uint32(differences >> COUNT_SHIFT != 0) * TOP_CELL, 0)
+        return jnp.bitwise_or.reduce(differences >> NEARNESS_SHIFT - (readings.seen >> 5 & 15)) == 0
     return jnp.bitwise_or.reduce(differences) & TOP_CELL == 0
 
 

@@ -10,6 +10,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxdla.engine.xla import once
+
 CELLS_PER_WORD = 8
 LINE_WORDS = 16  # Whatever is allocated is a multiple of this: a cache line, and see `reserved_words`.
 COUNT_BITS = 16  # With hits, a count for each cell follows each sheet of level 0.
@@ -47,7 +49,8 @@ class Grid:
 
     def whole(self, place: tuple[Any, ...]) -> tuple[Any, ...]:
         """A place in whole spacings or diameters, rounded down, as int32."""
-        return tuple(jnp.int32(coordinate >> self.fraction_bits) for coordinate in place)
+        whole = tuple(jnp.int32(coordinate >> self.fraction_bits) for coordinate in place)
+        return once(whole) if self.fraction_bits else whole  # What follows then has vectors twice as long.
 
     def cell_bits(self, level: Any) -> Any:
         """A cell of this level is 2**this sites wide."""

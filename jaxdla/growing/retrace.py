@@ -26,7 +26,7 @@ class Path(NamedTuple):
     move: np.ndarray
     x: Column  # After the move, in the caller's coordinates.
     y: Column
-    size: Column  # A square's half side, a line's height, or the radius that a jump needs clear.
+    size: Column  # A square's half side, a line's height, or a jump's clear radius; off the lattice, its length.
 
 
 class Path3D(NamedTuple):

@@ -8,6 +8,7 @@ import pytest
 from scipy import spatial
 
 import jaxdla
+from jaxdla.spaces.continuum import moves
 from tests.exactness import brownian, variants
 from tests.exactness.starts import CONTINUUM_STARTS, close_packed
 from tests.exactness.statistics import (
@@ -107,6 +108,37 @@ def test_each_particle_touches_its_parent_and_overlaps_nothing(space, packed, st
 def test_capture_at_a_distance_is_rejected(space):
     with variants.capture_at_a_distance():
         assert_rejected(second_and_third_sigmas(space)[1], radius_sigmas(space, 1000, 1000))
+
+
+def off_centre_sigmas(dimension, draws=200_000):
+    """Harmonic functions keep their means over a jump in an off-centre ball: some with poles just beyond it."""
+    rng, one, gap, back = np.random.default_rng(1), 2**28, 0.1, 0.4
+    words, choices = (
+        rng.integers(2**32, size=(dimension - 1, draws), dtype=np.uint32),
+        rng.bit_generator.random_raw(draws),
+    )
+    offset = np.array([0.6, -0.8] if dimension == 2 else [0.6, -0.64, 0.48]) * (1 + gap)
+
+    def landing(words, choice):
+        way = moves.direction(*words)
+        arguments = list(np.int32(offset * one)), np.int32(gap * one), np.uint32(back * 2**31), way, choice, one
+        return moves.leave_ball(*arguments), moves.along(way, np.uint32(2**31))
+
+    with jax.enable_x64(True):
+        lengths, units = jax.jit(jax.vmap(landing))(list(words), choices)
+    places, radius = (np.array(units) / 2**31 * np.array(lengths) / one).T, gap + back * (1 + gap)
+    np.testing.assert_allclose(np.linalg.norm(places + back * offset, axis=1), radius, atol=4 / one, rtol=0)
+    poles = 1.3 * radius * np.vstack([np.eye(dimension), -np.eye(dimension)]) - back * offset
+    potential = np.log if dimension == 2 else np.reciprocal
+    changes = potential(spatial.distance.cdist(places, poles)) - potential(np.linalg.norm(poles, axis=1))
+    return max(abs(changes.mean(axis=0)) / changes.std(axis=0) * draws**0.5)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_an_off_centre_jump_has_the_exit_law_and_even_chances_do_not(dimension):
+    assert off_centre_sigmas(dimension) < LIMIT
+    with variants.even_chords():
+        assert_rejected(off_centre_sigmas(dimension))
 
 
 @slow

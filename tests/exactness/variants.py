@@ -175,6 +175,16 @@ def forgetful_return():
     return engine_with((continuum_moves.return_to_sphere, launch))
 
 
+def even_chords():
+    """A walker takes either end of a chord equally often, wherever it stands on it."""
+
+    def either_end(_, power, past_middle, bits):
+        half_chord = jnp.int64(continuum_moves.root(power + jnp.uint64(past_middle**2)))
+        return jnp.where(bits >> 63 == 0, half_chord, -half_chord) - past_middle
+
+    return engine_with((continuum_moves._to_end_of_chord, either_end))
+
+
 @contextlib.contextmanager
 def short_hop():
     """A walker that fails to stick hops a quarter as far as it should."""

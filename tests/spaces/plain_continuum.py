@@ -44,23 +44,36 @@ def scaled(way, radius):
     return [rounded(part * (radius >> shift), 31) << shift for part in way]
 
 
+def dot(vector, way):
+    return rounded(sum(a * b for a, b in zip(vector, way, strict=True)), 31)
+
+
+def chord(power, past, choice):
+    half = isqrt(4 * (power + past**2)) + 1 >> 1
+    return (half if (choice >> 32) * half >> 31 < half + past else -half) - past
+
+
+def off_centre(offsets, gap, way, choice):
+    first = (square(offsets[0]) >> 44) + 1
+    second = min([2**14, *(square(offset) >> 44 for offset in offsets[1:2])])
+    back = 2 * max(second - first, 0) * (2**16 - 3 * first - second)
+    return chord(gap * (gap + 2 * rounded(back * (gap + ONE), 31)), rounded(back * dot(offsets[0], way), 31), choice)
+
+
 def come_back(radius, place, way, choice):
     shift = max(max(map(abs, place)).bit_length() - 31, 0)
     cut = [quotient(part, 2**shift) for part in place]
     inside = [quotient(part * (radius >> shift), square(cut) >> 31) for part in cut]
     if len(place) == 3 and (choice % 2**32 >> 1) ** 2 >= square(inside):
         inside = [0, 0, 0]
-    past = rounded(sum(a * b for a, b in zip(inside, way, strict=True)), 31)
-    half = isqrt(UNIT**2 - square(inside) + past**2)
-    length = (half if (choice >> 32) * half >> 31 < half + past else -half) - past
+    length = chord(UNIT**2 - square(inside), dot(inside, way), choice)
     return scaled([at + rounded(length * part, 31) for at, part in zip(inside, way, strict=True)], radius)
 
 
 def nearest(frozen, place):
-    """The offset to the nearest particle."""
+    """The offsets to the nearest few particles, in order."""
     offsets = frozen - place
-    distances = np.linalg.norm(offsets, axis=1)
-    return min(offsets[distances < distances.min() + 1].tolist(), key=lambda offset: (square(offset), offset))
+    return sorted(offsets[np.argsort(np.linalg.norm(offsets, axis=1))[:4]].tolist(), key=square)
 
 
 def walk(draws, frozen, reach, model):
@@ -73,14 +86,15 @@ def walk(draws, frozen, reach, model):
         way, cell, top = direction(dimension, bits), 28 + cell_bits[level], coarse_top if level else fine_top
         gaps = np.maximum(abs((frozen >> cell) - (np.array(place) >> cell)) - 1, 0)
         grade = min(int(np.searchsorted(SQUARES, (gaps**2).sum(axis=1).min(), "right")) - 1, top)
-        if level == 0 and grade <= 1:
+        if level == 0 and grade == 0:
             known = 2 * ONE + min(min(at % (4 * ONE), 4 * ONE - at % (4 * ONE)) for at in place)
-            gap, shift = min(isqrt(square(nearest(frozen, place))), known) - ONE, 0
-            length = gap - 4
+            offsets = nearest(frozen, place)
+            gap, shift = min(isqrt(square(offsets[0]) >> 7 << 7), known) - ONE, 0
+            length = off_centre(offsets, gap - 4, way, choice) if 2**8 <= gap < ONE // 8 else gap - 4
             if gap < 2**8:
                 place, length = previous if gap < 0 else place, ONE // 4
                 if choice >> 3 < round(model.sticking * 2**61):
-                    offset = nearest(frozen, place)
+                    offset = nearest(frozen, place)[0]
                     excess = square(offset) - ONE**2 >> 8
                     return tuple(at + rounded(excess * part, 49) for at, part in zip(place, offset, strict=True)), True
         else:

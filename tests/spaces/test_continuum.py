@@ -68,15 +68,26 @@ def test_every_pointer_shows_that_it_is_not_null_in_its_low_bits():
         assert [size % 16 for size in sizes] == [0] * 5
 
 
-def test_roots_are_exact_beside_every_kind_of_square():
+@pytest.mark.parametrize("guess", [moves.guess_root, moves.guess_root_in_32_bits])
+def test_roots_are_exact_beside_every_kind_of_square(guess, monkeypatch):
+    monkeypatch.setattr(moves, "guess_root", guess)
     generator = np.random.default_rng(1)
     roots = np.concatenate(
         [np.arange(300), [2**31 - 1], *(generator.integers(2**k, 2 ** (k + 1), 500) for k in range(8, 31))]
     )
     squares = np.concatenate([roots**2, roots**2 + roots, (roots + 1) ** 2 - 1, [2**62]])
     with jax.enable_x64(True):
-        found = jax.jit(moves.root)(squares.astype(np.uint64))
+        found = jax.jit(lambda squares: moves.root(squares))(squares.astype(np.uint64))
     assert found.tolist() == list(map(math.isqrt, squares.tolist()))
+
+
+def test_a_ball_that_retreats_misses_the_second_particle_even_straight_behind():
+    first, second = np.sort(np.random.default_rng(1).uniform(1, [[1.125], [3]], (2, 100_000)), axis=0)
+    with jax.enable_x64(True):
+        back = np.array(moves.retreat(*np.uint64((np.array([first, second]) * 2**28) ** 2), 2**28)) / 2**31
+    allowed = (np.minimum(second, 2) - first) / (2 * first)
+    assert (back <= allowed).all()
+    assert np.median(back / allowed) > 0.8
 
 
 @slow

@@ -1,14 +1,13 @@
 """The integer moves set against the same moves in float64, for the error budget."""
 
-import functools
-
 import jax
 import numpy as np
 
+from jaxdla.engine.stream import split_words
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.model.geometry import Geometry
 from jaxdla.spaces.continuum import moves
-from jaxdla.spaces.continuum.space import CONTACT, DIAMETER
+from jaxdla.spaces.continuum.space import CONTACT, DIAMETER, MARGIN, OFF_CENTRE
 from jaxdla.tables.budget.continuum import MoveErrors
 
 SAMPLES = 1 << 20
@@ -21,7 +20,7 @@ def move_errors(geometry: Geometry) -> MoveErrors:
     """Over random draws, and random places of every size."""
     rng, dimension = np.random.default_rng(1), geometry.dimension
     way_bits, choice_bits = rng.integers(2**64, size=(2, SAMPLES), dtype=np.uint64)
-    way = jax.jit(jax.vmap(functools.partial(moves.direction, dimension)))(way_bits)
+    way = jax.jit(jax.vmap(moves.direction))(*split_words(way_bits)[: dimension - 1])
     jump = jax.jit(jax.vmap(moves.along, (0, None)))
     unit = np.array(jump(way, np.uint32(2**moves.POINT))) / 2**moves.POINT
     exact = _direction(rng, dimension, way_bits)
@@ -40,9 +39,28 @@ def move_errors(geometry: Geometry) -> MoveErrors:
     return MoveErrors(
         direction=_lengths(unit - exact).mean(),
         rounding=rounding,
+        off_centre=_off_centre_error(rng, way, unit, elsewhere),
         landing=_lengths(landings / radii - _return(places / radii, exact, choice_bits)).mean(),
         contact=abs(_lengths(settled) / DIAMETER - 1).max(),
     )
+
+
+def _off_centre_error(rng: np.random.Generator, way: moves.Direction, unit: np.ndarray, towards: np.ndarray) -> float:
+    """The mean distance by which the law on a chord's ends must be moved to be exact. The chances keep the mean."""
+    gap = (CONTACT * (OFF_CENTRE / CONTACT) ** rng.random(SAMPLES)).astype(np.int32) - MARGIN
+    offset, back = (
+        (towards * (DIAMETER + MARGIN + gap)).astype(np.int32),
+        rng.integers(2**30, size=SAMPLES, dtype=np.uint32),
+    )
+    leave = jax.jit(jax.vmap(moves.leave_ball, (0, 0, 0, 0, None, None)), static_argnums=5)
+    ends = np.array([leave(list(offset), gap, back, way, np.uint64(bits), DIAMETER) for bits in (0, 2**64 - 1)])
+    fraction = back / 2**moves.POINT
+    past_middle = fraction * (offset * unit).sum(axis=0)
+    half_chord = np.sqrt(gap * (gap + 2 * fraction * (gap + DIAMETER)) + past_middle**2)
+    exact = np.array([half_chord, -half_chord]) - past_middle
+    chances, exact_chances = (abs(each[::-1]) / np.maximum(np.ptp(each, axis=0), 1) for each in (ends, exact))
+    moved = (exact_chances * abs(ends - exact)).sum(axis=0) + abs(chances - exact_chances)[0] * 2 * half_chord
+    return moved.mean()
 
 
 def _direction(rng: np.random.Generator, dimension: int, bits: np.ndarray) -> np.ndarray:

@@ -15,15 +15,16 @@ from jaxdla.engine.field import OCCUPIED, Field, Int, Place, look
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space, Step
 from jaxdla.engine.state import Setup, State
-from jaxdla.engine.stream import CHANCE_BITS, Words, draw_words, join_words
+from jaxdla.engine.stream import CHANCE_BITS, Words, draw_words, join_words, split_words
 from jaxdla.engine.walker import NEAR, STUCK, Walker
-from jaxdla.engine.xla import choose, once
+from jaxdla.engine.xla import choose, once, skipping_zeros
 from jaxdla.model.geometry import CONTINUUM_2D, CONTINUUM_3D, FRACTION_BITS, Rule
 from jaxdla.spaces import grades
 from jaxdla.spaces.continuum import moves
 
 DIAMETER = 1 << FRACTION_BITS
 CONTACT = DIAMETER >> 20  # A walker touches a particle when the gap is less.
+OFF_CENTRE = DIAMETER // 8  # Within this gap it jumps in a larger ball, which about squares the gap.
 HOP = DIAMETER // 4  # After it fails to stick.
 MARGIN = 4  # A jump is so much shorter than it might be, which is more than rounding can add.
 GAP_BITS = 26  # After the point, in a gap that is measured in cells.
@@ -36,7 +37,13 @@ LAUNCH_BITS, FAR_BITS = 4, 2
 
 class Draw(NamedTuple):
     way: moves.Direction
-    choice: UInt64[Array, ""]  # Whether to stick; in a return, whether the walker escapes, and which end of the chord.
+    key: Words
+    number: Int
+
+    @property
+    def choice(self) -> UInt64[Array, ""]:
+        """Whether to stick, which end of a chord to take, and whether to escape. Few steps need it."""
+        return join_words(draw_words(self.key, self.number, part=1))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,7 +57,7 @@ class ContinuumSpace(Space):
         return "", {
             "levels": [self.grid.finest_bits, *self.grid.coarse_cell_bits, *self.grades, *GAPS],
             "reach": [FIRST_REACH, REACH_GROWTH_BITS, LAUNCH_BITS, FAR_BITS],
-            "lengths": [DIAMETER, CONTACT, HOP, MARGIN, buckets.SIDE_BITS],
+            "lengths": [DIAMETER, CONTACT, OFF_CENTRE, HOP, MARGIN, buckets.SIDE_BITS],
             "directions": [self.geometry.dimension, *moves.SINE_TERMS],
         }
 
@@ -59,8 +66,11 @@ class ContinuumSpace(Space):
         return np.array([grades.nearness_by_gap(self.geometry, top, offsets) for top in tops])
 
     def draw(self, key: Words, count: Any) -> Draw:
-        way, choice = (join_words(draw_words(key, count, part)) for part in range(2))
-        return Draw(moves.direction(self.geometry.dimension, once(way)), choice)
+        words = draw_words(key, count)  # Joined, since XLA would run the generator again for each word.
+        needed = [once(words.high)] if self.geometry.dimension == 2 else split_words(once(join_words(words)))
+        way = moves.direction(*needed)
+        high, low, count = (jnp.broadcast_to(each, way.signs.shape) for each in (*key, jnp.int32(count)))
+        return Draw(way, Words(high, low), count)
 
     short_draw = draw
 
@@ -79,18 +89,20 @@ class ContinuumSpace(Space):
         nearness, reading = look(field, walker.level, origin)
         grade = jnp.maximum(grades.top(self.grades, walker.level) - nearness, grades.NO_GAP)
         # Once a cell is so close it stays so, and the step depends on the buckets alone.
-        close = (walker.level == 0) & (grade <= grades.LEAST_GAP) & (walker.status == NEAR)
+        close = (walker.level == 0) & (grade == grades.NO_GAP) & (walker.status == NEAR)
         block = once(jnp.where(close, buckets.find_block(field, walker.level, origin), 0))
-        close, gap = block != 0, once(self._gap(field, block, origin))
-        length, shift = choose(close, (gap, jnp.int32(0)), self._clear_length(walker, grade))
-        length, ends = jnp.maximum(length - MARGIN, 0), close & (gap < CONTACT)
+        inside = once(buckets.within_block(self.grid, origin))
+        close, (gap, chord) = block != 0, skipping_zeros(self._beside)(field.pool, block, inside, bits)
+        length, shift = once(choose(close, (chord, jnp.int32(0)), self._clear_length(walker, once(grade))))
+        ends = close & (gap < CONTACT)
         if setup.physics.sticking is not None:
             # A hop into a particle is taken back, and the walker touches again.
             origin, touches = choose(close & (gap < 0), walker.previous or origin, origin), ends
             ends &= bits.choice >> 64 - CHANCE_BITS < join_words(setup.physics.sticking)
             length = jnp.where(touches, HOP, length)
-        length, shift = once((jnp.uint32(jnp.where(ends, 0, length)), shift))
-        offset = moves.along(bits.way, length, shift)
+        way = bits.way._replace(signs=once(bits.way.signs ^ jnp.uint32(length >> 31)))
+        length, shift = once((jnp.uint32(jnp.where(ends, 0, abs(length))), shift))
+        offset = moves.along(way, length, shift)
         place = once(tuple(map(jnp.add, origin, offset)))
         status = jnp.where(ends, STUCK, jnp.int32(self._is_far(state.reach, place)))
         level = grades.next_level(self.grades, self.grid, walker.level, grade)
@@ -105,22 +117,34 @@ class ContinuumSpace(Space):
         offset = buckets.nearest_offset(field, place, sticks)
         return tuple(jnp.int32(at + jnp.int64(part) >> LABEL_SHIFT) for at, part in zip(place, offset, strict=True))
 
-    def _gap(self, field: Field, block: Int, place: Place) -> Int:
-        """To the nearest particle, or to where one might be that the block's buckets do not hold."""
-        side = DIAMETER << buckets.SIDE_BITS
-        inside = buckets.within_block(self.grid, place)
+    def _beside(self, pool: Array, block: Int, inside: list[Int], bits: Draw) -> tuple[Int, Int]:
+        """The gap to the nearest particle, or to where one might be that the buckets do not hold; and the jump.
+
+        A negative length is against the draw's direction.
+        """
+        side, found = DIAMETER << buckets.SIDE_BITS, buckets.nearest(self.grid, pool, block, inside)
         known = jnp.uint64(side // 2 + functools.reduce(jnp.minimum, (jnp.minimum(at, side - at) for at in inside)))
-        return jnp.int32(moves.root(jnp.minimum(buckets.least_square(field, block, place), known * known))) - DIAMETER
+        gap = once(jnp.int32(moves.root(jnp.minimum(found.square, known * known))) - DIAMETER)
+        block = jnp.where((gap >= CONTACT) & (gap < OFF_CENTRE), block, 0)
+        chord = skipping_zeros(self._off_centre)(pool, block, inside, found, gap, bits)
+        return gap, jnp.where(block != 0, chord, jnp.maximum(gap - MARGIN, 0))
+
+    def _off_centre(
+        self, pool: Array, block: Int, inside: list[Int], found: buckets.Found, gap: Int, bits: Draw
+    ) -> Int:
+        second = buckets.nearest(self.grid, pool, block, inside, besides=found.address)
+        retreat = once(moves.retreat(found.square, second.square, DIAMETER))
+        return moves.leave_ball(found.offset, gap - MARGIN, retreat, bits.way, bits.choice, DIAMETER)
 
     def _clear_length(self, walker: Walker, grade: Int) -> tuple[Int, Int]:
         """What the field leaves clear, as `length << shift`: the way out of the walker's cell, and the gap beyond."""
         cell_bits, last = self.grid.cell_bits(walker.level), (1 << GAP_BITS) - 1
         shift = cell_bits + FRACTION_BITS - GAP_BITS
-        inside = (jnp.int32(coordinate >> jnp.int64(shift)) & last for coordinate in walker.place)
+        inside = once([jnp.int32(coordinate >> jnp.int64(shift)) & last for coordinate in walker.place])
         to_edge = functools.reduce(jnp.minimum, (jnp.minimum(at, last - at) for at in inside))
         rung = jnp.where(grade == grades.LEAST_GAP, 0, grade)
         gap = lax.select_n(rung & 3, *map(jnp.int32, GAPS)) << (rung >> 2)
-        return jnp.where(grade > 0, gap + to_edge - (DIAMETER >> shift), 0), shift
+        return jnp.where(grade > 0, gap + to_edge - (DIAMETER >> shift) - MARGIN, 0), shift
 
     def _is_far(self, reach: Int, place: Place) -> Bool[Array, ""]:
         whole = [jnp.int64(coordinate) for coordinate in self.grid.whole(place)]

@@ -21,6 +21,7 @@ class MoveErrors(NamedTuple):
 
     direction: float  # of a unit vector, on average
     rounding: float  # of a jump, in its last bit: the bias in a patch of the sphere
+    off_centre: float  # of a jump in an off-centre ball, in the sites' unit, on average
     landing: float  # of a return, in radii, on average; a launch is a return from infinity
     contact: float  # the most by which a new particle misses contact, in diameters
 
@@ -32,20 +33,21 @@ class Walk(NamedTuple):
     connected: bool
     lengths_times_slopes: int  # of the jumps
     last_bits_times_slopes: int  # with each jump's last bit in the sites' unit
+    off_centre_slopes: int  # after each jump in an off-centre ball
     radii_times_slopes: int  # of the launches and returns
     returns: int
 
 
 WALKS = {
     CONTINUUM_2D: (
-        Walk("1e5 particles", True, 60, 200, 10, 3),
-        Walk("Thin bar", True, 200, 800, 15, 5),
-        Walk("Scattered start", False, 600, 800, 60, 30),
+        Walk("1e5 particles", True, 60, 200, 25, 10, 3),
+        Walk("Thin bar", True, 200, 800, 45, 15, 5),
+        Walk("Scattered start", False, 600, 800, 10, 60, 30),
     ),
     CONTINUUM_3D: (
-        Walk("1e5 particles", True, 120, 500, 15, 5),
-        Walk("Thin bar", True, 550, 1_300, 80, 60),
-        Walk("Scattered start", False, 80_000, 100_000, 40_000, 30_000),
+        Walk("1e5 particles", True, 120, 500, 60, 15, 5),
+        Walk("Thin bar", True, 550, 1_300, 90, 80, 60),
+        Walk("Scattered start", False, 80_000, 100_000, 20, 40_000, 30_000),
     ),
 }
 
@@ -61,6 +63,7 @@ def walk_shares(geometry: Geometry, errors: MoveErrors) -> Shares:
         walk: {
             "Directions": walk.lengths_times_slopes * errors.direction,
             "Rounding of jumps": walk.last_bits_times_slopes * errors.rounding * 2.0**-FRACTION_BITS,
+            "Off-centre jumps": walk.off_centre_slopes * errors.off_centre * 2.0**-FRACTION_BITS,
             "Launch and returns": walk.radii_times_slopes * errors.landing + walk.returns * 2 * _CHOICE_ERROR,
         }
         for walk in WALKS[geometry]

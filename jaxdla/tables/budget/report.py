@@ -45,6 +45,7 @@ def continuum_report(geometry: Geometry, errors: continuum.MoveErrors) -> Report
     rows = [
         ("Direction", "the mean distance from the exact unit vector", errors.direction),
         ("Rounding of a jump", "the bias, in its last bit", errors.rounding),
+        ("Off-centre jump", "the mean distance from the exact law, in last bits", errors.off_centre),
         ("Return", "the mean distance from the exact landing, in radii", errors.landing),
         ("Contact", "the largest gap or overlap, in diameters", errors.contact),
     ]

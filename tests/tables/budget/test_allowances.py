@@ -13,6 +13,7 @@ from jaxdla.model.geometry import SQUARE
 from jaxdla.model.limits import MAX_START_EXTENT
 from jaxdla.model.settings import make_model
 from jaxdla.model.starts import max_start_extent
+from jaxdla.spaces.continuum.space import DIAMETER, OFF_CENTRE
 from jaxdla.tables import layout
 from jaxdla.tables.budget import continuum, jumps, scenes, square
 from jaxdla.tables.jumps import clear_square, load_jumps, rung_count
@@ -132,11 +133,14 @@ def test_so_are_the_sums_off_the_lattice(geometry, walk):
 
     def add_up(path):
         places, sizes, is_jump = np.column_stack(path[1:-1])[:-1], path.size[:-1], path.move[:-1] == "jump"
-        slopes = continuum.slope(geometry.dimension, *(tree.query(places, 2)[0].T - 1))
+        gaps = tree.query(places, 2)[0].T - 1
+        slopes = continuum.slope(geometry.dimension, *gaps)
+        off_centre = slopes[1:] @ (gaps[0, :-1] < OFF_CENTRE / DIAMETER)
         # A jump's last bit is at most the lowest that is set in its length or its displacement.
         bits = np.bitwise_or.reduce(np.int64(np.column_stack([np.diff(places, axis=0, prepend=0), sizes]) * 2**28), 1)
         radius = np.linalg.norm(places[0] - geometry.positions(model.centre))
         jumped = slopes * is_jump
-        return sizes @ jumped, (bits & -bits) @ jumped, radius * slopes[~is_jump].sum(), (path.move == "return").sum()
+        returns = radius * slopes[~is_jump].sum(), (path.move == "return").sum()
+        return sizes @ jumped, (bits & -bits) @ jumped, off_centre, *returns
 
     assert_within_allowances(walk, model, add_up)
