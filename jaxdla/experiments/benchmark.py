@@ -56,13 +56,13 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
     if options.work == "ensembles":
         return compare_cores(space, seeds)
     with tempfile.TemporaryDirectory() as scratch:
+        if options.work == "command":
+            return compare_command(space, seeds, options.cores, particles or DEFAULT_PARTICLES, Path(scratch))
         baseline = Baseline(space, Path(scratch))
         if options.work == "growth":
             compare_growth(baseline, seeds, options.cores, particles, options.lattice_size, options.population)
-        elif options.work == "settings":
-            compare_settings(baseline, seeds, particles or DEFAULT_PARTICLES)
         else:
-            compare_command(baseline, seeds, options.cores, particles or DEFAULT_PARTICLES, Path(scratch))
+            compare_settings(baseline, seeds, particles or DEFAULT_PARTICLES)
 
 
 def compare_growth(
@@ -94,20 +94,20 @@ def compare_growth(
     show("jaxdla: peak memory, MB", [each.peak_bytes / 1e6 for each in ours], ",.0f")
 
 
-def compare_command(baseline: Baseline, seeds: range, cores: int, particles: int, scratch: Path) -> None:
+def compare_command(space: str, seeds: range, cores: int, particles: int, scratch: Path) -> None:
+    """Against the time that JAX takes to start, which no command can beat."""
     theirs: list[float] = []
     ours: dict[str, list[float]] = {"nothing cached": [], "second run": []}
     for seed in seeds:
-        with on_cores(1):
-            theirs.append(particles / baseline.time(seed, particles, None).rate)
         with on_cores(cores):
+            theirs.append(contestants.time_jax())
             for seconds in ours.values():
                 folders = scratch / "run", scratch / f"cache{seed}"
-                seconds.append(contestants.time_command(baseline.space, seed, particles, *folders))
-    show("baseline: growth alone, s", theirs)
+                seconds.append(contestants.time_command(space, seed, particles, *folders))
+    show("starting JAX, s", theirs, ".2f")
     for name, seconds in ours.items():
         show(f"{name}, s", seconds)
-        show(f"{name}, times the baseline's time", [a / b for a, b in zip(seconds, theirs, strict=True)], ".2f")
+        show(f"{name}, times starting JAX", [a / b for a, b in zip(seconds, theirs, strict=True)], ".2f")
 
 
 def compare_settings(baseline: Baseline, seeds: range, particles: int) -> None:

@@ -101,9 +101,11 @@ def time_command(space: str, seed: int, particles: int, folder: Path, cache: Pat
     """Seconds for the whole grow command, from starting Python to the picture."""
     shutil.rmtree(folder, ignore_errors=True)
     flags = [f"--space={space}", f"--particles={particles}", f"--seed={seed}", f"--out={folder}"]
-    began = time.perf_counter()
-    _run([sys.executable, "-m", "jaxdla.experiments.grow", *flags], JAX_COMPILATION_CACHE_DIR=str(cache))
-    return time.perf_counter() - began
+    return _time_python("-m", "jaxdla.experiments.grow", *flags, JAX_COMPILATION_CACHE_DIR=str(cache))
+
+
+def time_jax() -> float:
+    return _time_python("-c", "import jax; jax.devices()")
 
 
 def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
@@ -125,6 +127,12 @@ def on_cores(count: int) -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+def _time_python(*arguments: str, **environment: str) -> float:
+    began = time.perf_counter()
+    _run([sys.executable, *arguments], **environment)
+    return time.perf_counter() - began
 
 
 def _run(command: list[str], **environment: str) -> subprocess.CompletedProcess[str]:

@@ -51,6 +51,13 @@ def test_every_setting_is_timed():
     ]
 
 
+@pytest.mark.slow
+def test_the_whole_command_is_timed_against_starting_jax():
+    command = [sys.executable, "-m", "jaxdla.experiments.benchmark", "--work=command", "--particles=1e3", "--pairs=1"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert re.findall(r"(?m)^(.*), times starting JAX +[\d.]+$", report) == ["nothing cached", "second run"]
+
+
 def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CXX", raising=False)
