@@ -121,8 +121,8 @@ def test_the_lockstep_program_is_tried_on_a_whole_batch(untested, monkeypatch):
     def spied(mesh, last_is_wrong=False):
         def run(setup, limits, members):
             shapes.add(members.state.field.pool.shape)
-            members, frozen, growing = program(mesh)(setup, limits, members)
-            return members, frozen._replace(site=[x.at[:, -1].add(int(last_is_wrong)) for x in frozen.site]), growing
+            members, frozen, *rest = program(mesh)(setup, limits, members)
+            return members, frozen._replace(site=[x.at[:, -1].add(int(last_is_wrong)) for x in frozen.site]), *rest
 
         return run
 

@@ -101,7 +101,7 @@ def test_the_self_check_has_valid_cases_for_every_space(monkeypatch):
 def test_the_self_check_passes_on_three_devices():
     with running("self_check", "--clusters=1", "--space=square", devices=3) as process:
         status, said = ending(process)
-    assert (status, said.count("same"), "3 x cpu" in said) == (0, 4, True), said
+    assert (status, said.count("same"), "3 x cpu" in said) == (0, 8, True), said
 
 
 @pytest.mark.slow

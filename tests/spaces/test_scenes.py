@@ -81,7 +81,7 @@ def test_a_site_may_cost_the_limit_and_not_a_draw_more(population):
 
 @pytest.mark.slow
 def test_the_lockstep_engine_hands_a_costly_cluster_to_the_cpu():
-    settings = {"source": (0, -9), "drift": (0, -0.22)}
+    settings = {"source": (0, -9), "drift": (0, -0.26)}
     ensemble = jaxdla.grow_ensemble(KEY, 6, 3, engine="lockstep", **settings)
     costs = []
     for key, sites in zip(stream.member_keys(KEY, range(6)), ensemble.sites, strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxdla
+from jaxdla.compiling.compiler_check import site_digest
 from jaxdla.engine import stream
 from jaxdla.growing.capacity import Capacity
 from jaxdla.growing.grower import Grower
@@ -28,6 +29,17 @@ SETTINGS = [{"space": space} for space in SPACE_NAMES] + [
     {"drift": (0.02, -0.05), "walls": BAR},
     {"width": 64, "drift": (0.1, -0.01), "source": (3, 4000)},
 ]
+# For each of those: the stream, its fingerprint, and how the SHA-256 of 20,000 sites begins.
+PINNED = [
+    (2, "ba187f83b6d5afdf", "6a9671970c4a"),
+    (3, "2b40590672295d28", "dc36d3c336d7"),
+    (4, "f575234ea2c4694b", "a2c07e975e05"),
+    (5, "6bdd3562be859c98", "e5da23ae2c4b"),
+    (6, "c02c9e734a4234f5", "9c40864b4e57"),
+    (6, "c02c9e734a4234f5", "5e3c0997391c"),
+    (7, "582cc39f361c608e", "96e1f0a53269"),
+    (7, "582cc39f361c608e", "32c5e9ae1c4a"),
+]
 each_stream = pytest.mark.parametrize(
     "settings", SETTINGS, ids=lambda settings: settings.get("space") or ",".join(settings)
 )
@@ -37,6 +49,7 @@ each_stream = pytest.mark.parametrize(
 def test_the_population_the_capacity_and_an_interruption_change_nothing(settings):
     model = make_model(**settings)
     whole, _ = grown(model, 20_000, population=1)
+    assert (*identity(model), site_digest(whole)) == PINNED[SETTINGS.index(settings)]
     for population in (None, 32, 1000):
         np.testing.assert_array_equal(grown(model, 20_000, population=population)[0], whole)
     half, stopped = grown(model, 9_000, walkers=77, capacity=Capacity(1 << 21, root_radius=0))
