@@ -83,7 +83,7 @@ def test_mean_radius_of_gyration(space, clusters, mass):
 @both
 @pytest.mark.parametrize(
     ("name", "sticking", "walkers"),
-    [("one-sided", 1.0, 100_000), ("scattered", 1.0, 10_000), ("cup", 1.0, 20_000), ("cup", 0.1, 20_000)],
+    [("one-sided", 1.0, 300_000), ("scattered", 1.0, 10_000), ("cup", 1.0, 20_000), ("cup", 0.1, 20_000)],
 )
 def test_walkers_touch_the_particles_that_float_ones_do(space, name, sticking, walkers):
     assert touch_sigmas(space, name, sticking, walkers) < LIMIT
@@ -145,8 +145,8 @@ def test_an_off_centre_jump_has_the_exit_law_and_even_chances_do_not(dimension):
 @pytest.mark.parametrize(
     ("variant", "space", "arguments"),
     [
-        (variants.forgetful_return, "continuum2d", ("one-sided", 1.0, 100_000)),
-        (variants.forgetful_return, "continuum3d", ("one-sided", 1.0, 100_000)),
+        (variants.forgetful_return, "continuum2d", ("one-sided", 1.0, 300_000)),
+        (variants.forgetful_return, "continuum3d", ("one-sided", 1.0, 300_000)),
         (variants.short_hop, "continuum2d", ("cup", 0.1, 20_000)),
     ],
 )
