@@ -76,16 +76,6 @@ def repeat(count: Any, body: Callable[[Array, T], T], carry: T) -> T:
     return lax.while_loop(lambda c: c[0] < count, lambda c: (c[0] + 1, body(*c)), (jnp.int32(0), carry))[1]
 
 
-def bit_length(value: Array) -> Array:
-    """Of an integer that is not negative. AVX2 cannot count leading zeros, but it can read a float's exponent.
-
-    With its second bit cleared, the value cannot round up to the next power of two.
-    """
-    if value.dtype != jnp.int32:
-        return jnp.iinfo(value.dtype).bits - lax.clz(value)
-    return jnp.maximum((lax.bitcast_convert_type(jnp.float32(value & ~(value >> 1)), jnp.int32) >> 23) - 126, 0)
-
-
 def lane_mask(flags: Array) -> Array:
     """A bit for each of up to 32 lanes."""
     return jnp.sum(jnp.uint32(flags) << jnp.arange(len(flags), dtype=jnp.uint32), dtype=jnp.uint32)

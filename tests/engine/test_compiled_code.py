@@ -59,7 +59,7 @@ def test_the_loop_copies_no_large_array(growth_program):
 def test_the_loop_has_no_floating_point_but_for_a_guess_at_a_root(growth_program):
     assert re.search(r"\bs64\[", growth_program)
     assert set(re.findall(r"\b((?:bf|f|c)\d+)\w*\[", growth_program)) == (
-        {"f32"} if " sqrt(" in growth_program else set()
+        {"f64"} if " sqrt(" in growth_program else set()
     )
 
 
@@ -86,8 +86,3 @@ def test_without_the_experimental_request_a_function_is_left_as_it_is(monkeypatc
     monkeypatch.delattr("jax.experimental.scheduling_groups.xla_metadata_call")
     function = functools.partial(jnp.add, 1)
     assert xla.one_kernel(function) is function
-
-
-def test_bit_lengths_are_exact_beside_every_power_of_two():
-    values = [0, *(2**k + step for k in range(1, 31) for step in (-1, 0, 1)), 2**31 - 1]
-    assert jax.jit(xla.bit_length)(np.int32(values)).tolist() == [value.bit_length() for value in values]

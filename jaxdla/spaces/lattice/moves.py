@@ -11,7 +11,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Bool, Int32, Int64, UInt32, UInt64
 
 from jaxdla.engine.field import Int, Place
-from jaxdla.engine.xla import bit_length, choose, once, take
+from jaxdla.engine.xla import choose, once, take
 from jaxdla.model.geometry import Geometry, Matrix
 from jaxdla.tables.jumps import RUNGS_PER_BIT, clear_square, node_bits
 from jaxdla.tables.layout import ALIAS_BITS, ALIAS_MASK
@@ -70,12 +70,12 @@ def rung_by_reach(geometry: Geometry, reach: Int, place: Place) -> tuple[Bool[Ar
     Opposite places get the same answer, which the error of launching again depends on.
     """
     largest = functools.reduce(jnp.maximum, map(abs, place), reach.astype(place[0].dtype))
-    shift = once(jnp.maximum(bit_length(largest) - SCALED_BITS, 0))
+    shift = once(jnp.maximum(_bit_length(largest) - SCALED_BITS, 0))
     square = once(
         geometry.squared_length([jnp.int32(jnp.where(each < 0, -(-each >> shift), each >> shift)) for each in place])
     )
     radius = jnp.int32(reach.astype(shift.dtype) >> shift) + SCALING_LOSS * jnp.int32(shift > 0)
-    half = bit_length(square) >> 1
+    half = _bit_length(square) >> 1
     distance = ((square >> half) + (1 << half) >> 1) + 1  # One of Newton's steps, which never falls short of a root.
     clear = square - 2 * radius * distance + radius**2
     return square >= 4 * radius**2, once(rung_of(jnp.maximum(clear, 2)) + RUNGS_PER_BIT * jnp.int32(shift))
@@ -83,7 +83,7 @@ def rung_by_reach(geometry: Geometry, reach: Int, place: Place) -> tuple[Bool[Ar
 
 def rung_of(square: Array) -> Int:
     """`tables.jumps.last_rung`, for a squared distance of at least 2."""
-    top = bit_length(square) - 2
+    top = _bit_length(square) - 2
     return jnp.int32(2 * top + (square >> top))
 
 
@@ -109,3 +109,7 @@ def _orient(geometry: Geometry, offset: list[Int], bits: Array) -> tuple[list[In
 def _times(matrix: Matrix, offset: Sequence[Int]) -> list[Int]:
     terms = ([weight * part for weight, part in zip(row, offset, strict=True) if weight] for row in matrix)
     return [functools.reduce(jnp.add, row) for row in terms]
+
+
+def _bit_length(value: Array) -> Array:
+    return jnp.iinfo(value.dtype).bits - lax.clz(value)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int32, Int64, UInt32, UInt64
 
-from jaxdla.engine.xla import bit_length, multiply_high, once, take
+from jaxdla.engine.xla import multiply_high, once, take
 from jaxdla.tables import layout
 
 Bits = UInt64[Array, ""]
@@ -78,7 +78,7 @@ def guess_square(
 
 
 def _alias_entry(table: Array, half_side: Int32[Array, ""], high_word: UInt32[Array, ""]) -> tuple[Array, Array, Array]:
-    column_bits = once(jnp.uint32(bit_length(jnp.maximum(half_side - 1, 0))))
+    column_bits = once(jnp.uint32(32 - lax.clz(jnp.maximum(half_side - 1, 0))))
     column = once(jnp.int32(high_word >> 1 >> ((31 - column_bits) & 31)))
     first = jnp.maximum((half_side << layout.SIGNIFICANT_BITS) - jnp.int32(1 << column_bits), 0)
     return column_bits, column, once(take(table, first + column))

@@ -46,7 +46,7 @@ WALKS = {
     ),
     CONTINUUM_3D: (
         Walk("1e5 particles", True, 120, 500, 60, 15, 5),
-        Walk("Thin bar", True, 550, 1_300, 90, 80, 60),
+        Walk("Thin bar", True, 550, 1_300, 120, 80, 60),
         Walk("Scattered start", False, 80_000, 100_000, 20, 40_000, 30_000),
     ),
 }
