@@ -45,16 +45,16 @@ def harmonic_measure(
         source: a site, or several that are equally likely, where every walker starts as if it had just stepped there.
             By default, infinity. Here every lattice may have one.
         hit_counts: rows of a site's coordinates and the hits that it already has. By default no site has any.
-        eta: refused, since the breakdown model has no walkers.
+        eta: the breakdown model's chances instead. Potentials are good to about 1e-14, which matters at small eta.
 
     Sites that no walker can reach have chance 0. Time grows as the cube of the number of exposed sites, those beside
     walls included, and memory as its square; a cluster too large for the memory at hand is refused.
     """
-    geometry = _check_solvable(space, eta)
+    geometry = _check_solvable(space)
     start = check_start(frozen_sites, "frozen_sites", geometry)
-    settings = {"width": width, "walls": walls, "drift": drift}
+    settings: dict[str, Any] = {"width": width, "walls": walls, "drift": drift, "eta": eta}
     model = make_model(rule, start, sticking, hits, geometry, **settings)
-    if source is not None and model.has_scene:
+    if source is not None and (model.has_scene or eta is not None):
         model = make_model(rule, start, sticking, hits, geometry, source=source, **settings)
     elif source is not None:
         model = dataclasses.replace(model, source=_check_source(model, source))
@@ -63,7 +63,7 @@ def harmonic_measure(
 
     sites = _sticky_sites(model) - about_centre(model, np.zeros(geometry.dimension, np.int64))
     needed = _hits_needed(model, hit_counts, sites)
-    chance = ending_chance(model)
+    chance = ending_chance(model) if model.eta is None else _breakdown_weights(model, model.eta)
     if not chance.any():
         raise InputError("No walker from that source can reach a sticky site; choose a source that is not walled in.")
     chance /= chance.sum()
@@ -100,6 +100,19 @@ def ending_chance(model: Model) -> Float64[np.ndarray, " n"]:
     return chance[: len(sticky)]
 
 
+def _breakdown_weights(model: Model, eta: float) -> Float64[np.ndarray, " n"]:
+    """The frozen sites' charges are the chances that a walker first meets each, and they give the potentials."""
+    geometry, frozen, beside = model.geometry, about_centre(model, model.start), _sticky_sites(model)
+    charged = frozen[reachable(geometry, frozen, frozen, None, model.width)]
+    check_size(len(charged))
+    walk = _free_walk(model, np.concatenate([charged, beside]), None)
+    charges = first_passage(walk, charged)
+    blocks = np.array_split(beside, min(len(beside), 1 + len(beside) * len(charged) // BLOCK_PAIRS))
+    potentials = np.concatenate([charges @ walk.green(charged, block) for block in blocks])
+    potentials = np.maximum(potentials - charges @ walk.green(charged, charged[:1]), 0)
+    return reachable(geometry, beside, frozen, None, model.width) * (potentials / potentials.max()) ** eta
+
+
 def _sticky_sites(model: Model) -> Sites:
     sites = sticky_sites(about_centre(model, model.start), model.rule, model.width)
     return sites[~among(sites, about_centre(model, model.walls))]
@@ -117,15 +130,13 @@ def _mean_green(walk: FreeWalk, source: Sites, special: Sites) -> Float64[np.nda
     return functools.reduce(np.add, (walk.green(block, special).sum(axis=0) for block in blocks)) / len(source)
 
 
-def _check_solvable(space: Any, eta: Any) -> Geometry:
+def _check_solvable(space: Any) -> Geometry:
     geometry = find_geometry(space)
     if not geometry.is_lattice:
         raise InputError(
             f"harmonic_measure solves for the sites of a lattice, and {geometry.title} has none; "
             "sample its measure with probe."
         )
-    if eta is not None:
-        raise InputError("harmonic_measure is the law of a walker, and with eta there are no walkers; leave it out.")
     return geometry
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from jaxdla import harmonic_measure
 from jaxdla.breakdown import conductor, outline, race, stages
 from jaxdla.model.settings import make_model
 from tests.breakdown.helpers import Box, drawn, ensemble, tuples
@@ -58,6 +59,16 @@ def test_the_next_two_sites_follow_a_sparse_solve(case):
     assert pair_sigmas(make_model(**CASES[case]), 1000 if case in QUICK else 3000) < LIMIT
 
 
+@pytest.mark.parametrize("case", [pytest.param(case, marks=() if case in QUICK else slow) for case in CASES])
+def test_harmonic_measure_gives_that_law(case):
+    settings, model = CASES[case].copy(), make_model(**CASES[case])
+    settings.pop("start", None)
+    sites, chance = harmonic_measure(model.start, **settings)
+    law = Box(model, 12 if model.space == "cubic" else 30).law(tuples(model.start), model.eta)
+    found = {site: each for site, each in zip(tuples(sites), chance, strict=True) if each}
+    assert found == pytest.approx(law, abs=1e-3)  # The box is finite.
+
+
 def test_stale_potentials_that_are_accepted_untested_are_rejected(monkeypatch):
     monkeypatch.setattr(race, "Clock", lambda alarm, site, _, frozen, real=race.Clock: real(alarm, site, 0.0, frozen))
     assert pair_sigmas(make_model(**CASES["pair-3"]), 1000) > LIMIT
@@ -83,6 +94,8 @@ def test_the_potentials_beside_a_pair_are_the_exact_ones():
     list(pair.earth([(1, 0)]))
     beside = [(-1, 0), (2, 0), (0, 1), (1, 1), (0, -1), (1, -1)]
     np.testing.assert_allclose(pair.now.potentials(beside), [END] * 2 + [SIDE] * 4, rtol=1e-14)
+    chance = harmonic_measure([(0, 0), (1, 0)], eta=1)[1]
+    np.testing.assert_allclose(chance, [SIDE, SIDE, END, END, SIDE, SIDE], rtol=1e-14)
 
 
 @slow

@@ -49,7 +49,7 @@ def test_several_sources_share_the_walkers_and_hits_race_in_a_scene():
     ("settings", "message"),
     [
         ({"space": "continuum2d"}, "continuum2d has none; sample its measure with probe"),
-        ({"eta": 1}, "with eta there are no walkers"),
+        ({"eta": 1, "source": (5, 5)}, "eta cannot be combined with source"),
         ({"space": "triangular", "width": 5}, "width is not a setting"),
         ({"drift": (0.3, 0), "source": (60, 0)}, "carries so nearly all the walkers away"),
         (
