@@ -45,7 +45,7 @@ def harmonic_measure(
         source: a site, or several that are equally likely, where every walker starts as if it had just stepped there.
             By default, infinity. Here every lattice may have one.
         hit_counts: rows of a site's coordinates and the hits that it already has. By default no site has any.
-        eta: the breakdown model's chances instead. Potentials are good to about 1e-14, which matters at small eta.
+        eta: the breakdown model's chances instead. At small eta, rounding shows in those of deep fjords.
 
     Sites that no walker can reach have chance 0. Time grows as the cube of the number of exposed sites, those beside
     walls included, and memory as its square; a cluster too large for the memory at hand is refused.
@@ -107,8 +107,7 @@ def _breakdown_weights(model: Model, eta: float) -> Float64[np.ndarray, " n"]:
     check_size(len(charged))
     walk = _free_walk(model, np.concatenate([charged, beside]), None)
     charges = first_passage(walk, charged)
-    blocks = np.array_split(beside, min(len(beside), 1 + len(beside) * len(charged) // BLOCK_PAIRS))
-    potentials = np.concatenate([charges @ walk.green(charged, block) for block in blocks])
+    potentials = np.concatenate([charges @ walk.green(charged, block) for block in _in_blocks(beside, charged)])
     potentials = np.maximum(potentials - charges @ walk.green(charged, charged[:1]), 0)
     return reachable(geometry, beside, frozen, None, model.width) * (potentials / potentials.max()) ** eta
 
@@ -126,8 +125,13 @@ def _free_walk(model: Model, special: Sites, source: Sites | None) -> FreeWalk:
 
 
 def _mean_green(walk: FreeWalk, source: Sites, special: Sites) -> Float64[np.ndarray, " n"]:
-    blocks = np.array_split(source, min(len(source), 1 + len(source) * len(special) // BLOCK_PAIRS))
-    return functools.reduce(np.add, (walk.green(block, special).sum(axis=0) for block in blocks)) / len(source)
+    sums = (walk.green(block, special).sum(axis=0) for block in _in_blocks(source, special))
+    return functools.reduce(np.add, sums) / len(source)
+
+
+def _in_blocks(sites: Sites, others: Sites) -> list[Sites]:
+    """So that each block makes about BLOCK_PAIRS pairs with the others."""
+    return np.array_split(sites, min(len(sites), 1 + len(sites) * len(others) // BLOCK_PAIRS))
 
 
 def _check_solvable(space: Any) -> Geometry:
