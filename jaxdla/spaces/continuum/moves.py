@@ -45,7 +45,8 @@ def direction(angle: UInt32[Array, ""], height: UInt32[Array, ""] | None = None)
 
 def along(way: Direction, length: Size, shift: Array | int = 0) -> Place:
     """The displacement by `length << shift`."""
-    sizes = (jnp.int64(_times(length, size)) << jnp.int64(shift) for size in way.sizes)
+    shift = jnp.int64(shift) & 63  # This spares XLA's test for a shift that is too long.
+    sizes = (jnp.int64(_times(length, size)) << shift for size in way.sizes)
     return tuple(jnp.where(way.signs >> axis & 1 != 0, -size, size) for axis, size in enumerate(sizes))
 
 

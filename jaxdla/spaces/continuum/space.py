@@ -95,7 +95,7 @@ class ContinuumSpace(Space):
         inside = once(buckets.within_block(self.grid, origin))
         beside = skipping_zeros(self._beside, lane_by_lane=False)
         close, (gap, chord) = block != 0, beside(field.pool, block, inside, bits)
-        length, shift = once(choose(close, (chord, jnp.int32(0)), self._clear_length(walker, once(grade))))
+        length, shift = once(choose(close, (chord, jnp.int32(0)), self._clear_length(walker, inside, once(grade))))
         ends = close & (gap < CONTACT)
         if setup.physics.sticking is not None:
             # A hop into a particle is taken back, and the walker touches again.
@@ -120,17 +120,17 @@ class ContinuumSpace(Space):
         return tuple(jnp.int32(at + jnp.int64(part) >> LABEL_SHIFT) for at, part in zip(place, offset, strict=True))
 
     def _beside(self, pool: Array, block: Int, inside: list[Int], bits: Draw) -> tuple[Int, Int]:
-        """The gap to the nearest particle, or to where one might be that the buckets do not hold; and the jump.
-
-        A negative length is against the draw's direction.
-        """
-        side = DIAMETER << buckets.SIDE_BITS
-        found = skipping_zeros(functools.partial(buckets.nearest, self.grid))(pool, block, inside)
-        known = jnp.uint64(side // 2 + functools.reduce(jnp.minimum, (jnp.minimum(at, side - at) for at in inside)))
-        gap = once(jnp.int32(moves.root(jnp.minimum(found.square, known * known))) - DIAMETER)
+        """The gap, and the length of the jump. A negative one is against the draw's direction."""
+        found, gap = skipping_zeros(self._nearest)(pool, block, inside)
         block = jnp.where((gap >= CONTACT) & (gap < OFF_CENTRE), block, 0)
         chord = skipping_zeros(self._off_centre)(pool, block, inside, found, gap, bits)
         return gap, jnp.where(block != 0, chord, jnp.maximum(gap - MARGIN, 0))
+
+    def _nearest(self, pool: Array, block: Int, inside: list[Int]) -> tuple[buckets.Found, Int]:
+        """The nearest particle, and the gap to it or to where one might be that the buckets do not hold."""
+        side, found = DIAMETER << buckets.SIDE_BITS, buckets.nearest(self.grid, pool, block, inside)
+        known = jnp.uint64(side // 2 + functools.reduce(jnp.minimum, (jnp.minimum(at, side - at) for at in inside)))
+        return found, jnp.int32(moves.root(jnp.minimum(found.square, known * known))) - DIAMETER
 
     def _off_centre(
         self, pool: Array, block: Int, inside: list[Int], found: buckets.Found, gap: Int, bits: Draw
@@ -141,11 +141,12 @@ class ContinuumSpace(Space):
         offset = buckets.offset_to(self.grid, pool, found, inside)
         return moves.leave_ball(offset, gap - MARGIN, retreat, bits.way, bits.choice, DIAMETER)
 
-    def _clear_length(self, walker: Walker, grade: Int) -> tuple[Int, Int]:
+    def _clear_length(self, walker: Walker, in_block: list[Int], grade: Int) -> tuple[Int, Int]:
         """What the field leaves clear, as `length << shift`: the way out of the walker's cell, and the gap beyond."""
         cell_bits, last = self.grid.cell_bits(walker.level), (1 << GAP_BITS) - 1
         shift = cell_bits + FRACTION_BITS - GAP_BITS
-        inside = once([jnp.int32(coordinate >> jnp.int64(shift)) & last for coordinate in walker.place])
+        halves = zip(self.grid.whole(walker.place), in_block, strict=True)  # Of 32 bits each, and overlapping.
+        inside = [(whole << FRACTION_BITS - shift | low >> shift) & last for whole, low in halves]
         to_edge = functools.reduce(jnp.minimum, (jnp.minimum(at, last - at) for at in inside))
         rung = jnp.where(grade == grades.LEAST_GAP, 0, grade)
         gap = lax.select_n(rung & 3, *map(jnp.int32, GAPS)) << (rung >> 2)
