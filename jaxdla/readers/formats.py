@@ -150,7 +150,7 @@ def _hdf5(source: Source, reading: Reading) -> Table | None:
     try:
         import h5py
     except ImportError:
-        remedy = "pip install 'jaxdla[hdf5]'" + ", or save it with -v7" * is_matlab
+        remedy = "pip install h5py" + ", or save it with -v7" * is_matlab
         raise reading.refusal(f"it is in HDF5, which needs h5py: {remedy}.") from None
     with reading.decoding(_DAMAGED), h5py.File(source.stream) as file:
         items: dict[str, Any] = {}

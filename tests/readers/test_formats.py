@@ -144,7 +144,7 @@ def test_a_file_that_unpacks_past_the_limit_is_not_unpacked_further(tmp_path, mo
         (b"\x80\x04\x95", "a pickle is not read"),
         (b"\xd0\xcf\x11\xe0", r"save it as \.xlsx or CSV"),
         (b'<?xml version="1.0"?>\n<svg>', "SVG is not read"),
-        (b"\x89HDF\r\n", r"pip install 'jaxdla\[hdf5\]'"),
+        (b"\x89HDF\r\n", "pip install h5py"),
         (b'{"x": [1, 2], "y": [3, 4],\n}', "line 2: this is not valid JSON"),
         (b'{"x": [1, 2, 3], "y": [3, 4]}', "'y' is shorter"),
         (b'[{"x": 1, "y": 2}, {"x": 3}]', "at index 1: y = nan is not a number"),
