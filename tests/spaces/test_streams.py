@@ -29,7 +29,7 @@ SETTINGS = [{"space": space} for space in SPACE_NAMES] + [
     {"drift": (0.02, -0.05), "walls": BAR},
     {"width": 64, "drift": (0.1, -0.01), "source": (3, 4000)},
 ]
-# For each of those: the stream, its fingerprint, and how the SHA-256 of 20,000 sites begins.
+# For each of those: the stream, its fingerprint, and how the SHA-256 of 20,000 sites begins. They never change.
 PINNED = [
     (2, "ba187f83b6d5afdf", "6a9671970c4a"),
     (3, "2b40590672295d28", "dc36d3c336d7"),
