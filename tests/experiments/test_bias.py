@@ -18,6 +18,7 @@ def column(path, name):
     return [float(row[name]) for row in csv.DictReader(path.read_text().splitlines())]
 
 
+@pytest.mark.slow
 def test_the_study_finds_the_papers_biases_and_none_in_the_engines_launch(tmp_path, capsys):
     folder = tmp_path / "études $x$"
     assert run(f"--out={folder}", "--particles=40") == 0

@@ -32,6 +32,7 @@ def test_the_planned_pool_holds_the_cluster():
     assert int(grower.state.field.used) < 200_000 * SQUARE_SPACE.estimates.words_per_site
 
 
+@pytest.mark.slow
 def test_sites_at_opposite_corners_of_the_extent_need_no_dense_directory():
     corner = MAX_EXTENT - 100
     model = make_model(start=[(-corner, -corner), (corner, corner)])

@@ -60,6 +60,7 @@ def test_grow_under_jit_points_to_the_pure_layer():
         jax.jit(lambda key: jaxdla.grow(key, 10))(jax.random.key(1))
 
 
+@pytest.mark.slow
 def test_vmap_gives_each_keys_cluster_and_a_batch_can_be_enlarged(monkeypatch):
     monkeypatch.setattr(request, "plan", lambda *_: Capacity(1 << 21, root_radius=1))
     model = {"rule": "E", "start": [(0, 0), (2 * SQUARE_SPACE.grid.page_side - 100, 0)]}

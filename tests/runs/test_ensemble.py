@@ -99,6 +99,7 @@ def test_a_lockstep_pool_that_turns_out_too_small_is_enlarged(monkeypatch):
     assert_members_are_single_clusters(ensemble, range(2), hits=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [{"particles": 10**7}, {"particles": 100_000, "rule": "E"}], ids=str)
 def test_ctrl_c_does_not_wait_for_a_cluster_to_finish(model, monkeypatch):
     calls, advance = [], workers.SerialWorker.advance

@@ -71,6 +71,7 @@ def test_an_off_lattice_file_in_any_unit_is_probed_and_coloured_as_its_run_is():
     assert min(shades[0], shades[-1]) > 240 > 40 > shades[10]
 
 
+@pytest.mark.slow
 def test_probes_come_from_the_runs_source_round_its_walls():
     """Behind the wall, half of the start is out of their reach."""
     walls = [*jaxdla.start_shape("box", 6).tolist(), *((0, y) for y in range(-5, 6))]

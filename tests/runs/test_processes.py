@@ -70,6 +70,7 @@ def test_shares_are_even_and_cover_each_cluster_once():
     assert shares == [[2, 3, 4], [9, 20, 21, 22], [23, 24, 25, 26]]
 
 
+@pytest.mark.slow
 def test_the_self_check_notices_a_device_that_differs(monkeypatch):
     grow_ensemble = jaxdla.grow_ensemble
 

@@ -32,7 +32,9 @@ def close_packed(dimension, half):
     [
         ({"space": "continuum2d"}, 200),
         ({"space": "continuum2d", "start": close_packed(2, 5) + np.array([1e6 + 0.3, -7.1])}, 40),
-        ({"space": "continuum2d", "start": [(-1_500_000, 3.25), (1_500_001, 900_000), (5, -700_000)]}, 6),
+        pytest.param(
+            {"space": "continuum2d", "start": [(-1_500_000, 3.25), (1_500_001, 900_000), (5, -700_000)]}, 6, marks=slow
+        ),
         pytest.param({"space": "continuum2d", "sticking": 0.02}, 40, marks=slow),
         ({"space": "continuum3d"}, 80),
         ({"space": "continuum3d", "start": close_packed(3, 4)}, 15),

@@ -26,7 +26,7 @@ MODELS = [
     ("triangular", {"rule": 3}, 60),
     ("triangular", {"rule": "E,NE,SW"}, 40),
     ("triangular", {"start": jaxdla.start_shape("ring", 9, space="triangular") + np.array([10**9, -7])}, 100),
-    ("triangular", {"start": [(-1_500_000, 3), (1_500_001, 900_000), (5, -700_000)]}, 6),
+    pytest.param("triangular", {"start": [(-1_500_000, 3), (1_500_001, 900_000), (5, -700_000)]}, 6, marks=slow),
     pytest.param("triangular", {"sticking": 0.2, "hits": 3}, 25, marks=slow),
     ("cubic", {}, 80),
     ("cubic", {"rule": 18}, 30),

@@ -55,6 +55,7 @@ def test_a_source_that_is_shut_in_freezes():
     assert (sites[3:].tolist(), grower.ending) == ([[0, 0]], Ending.SOURCE)
 
 
+@pytest.mark.slow
 def test_growth_ends_with_whichever_source_freezes_first():
     model = make_model(source=jaxdla.start_shape("ring", 40), walls=BAR)
     sites, grower = grown(model, None)
@@ -68,6 +69,7 @@ def test_growth_ends_with_the_first_site_at_the_height():
     assert (np.flatnonzero(sites[:, 1] >= 130).tolist(), grower.ending) == ([len(sites) - 1], Ending.HEIGHT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("population", [1, 100])
 def test_a_site_may_cost_the_limit_and_not_a_draw_more(population):
     model = make_model(rule=2, walls=BAR, start=[(0, 0), (1, 0), (0, 1)], hits=3)

@@ -25,6 +25,7 @@ def test_updates_keep_to_the_solver(space, rule):
     assert chance[order] == pytest.approx(exact_chance, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_tetromino_frequencies_hold_and_eden_growth_fails_them(monkeypatch):
     rng = np.random.default_rng(1)
     assert shape_sigmas([grow_directly(rng, 4) for _ in range(1000)], 4) < LIMIT
