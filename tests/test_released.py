@@ -1,10 +1,9 @@
-"""What has been released keeps working. `released.json` is `surface()` of the last release.
+"""What has been released keeps working. `released/` has `surface()` of each release, named by its commit.
 
-To pin a new one: `python tests/test_released.py > tests/released.json`.
+To pin a new one: `python tests/test_released.py > tests/released/COMMIT.json`.
 """
 
 import dataclasses
-import functools
 import importlib
 import inspect
 import json
@@ -13,15 +12,17 @@ from pathlib import Path
 import pytest
 from absl import flags
 
+from jaxdla.terminal.commands import COMMANDS
+
 MODULES = [
     "jaxdla",
     *(f"jaxdla.analysis.{name}" for name in ("angles", "csv_files", "exponents", "growth", "marks")),
-    *(f"jaxdla.analysis.{name}" for name in ("animation", "picture")),
+    *(f"jaxdla.analysis.{name}" for name in ("animation", "branches", "deposits", "picture")),
+    "jaxdla.readers",
     *(f"jaxdla.theory.{name}" for name in ("direct_growth", "line", "rejection", "traditional")),
 ]
-COMMANDS = ["analyze", "benchmark", "bias", "budget", "draw", "grow", "paper", "replay", "self_check"]
 UNDOCUMENTED_MEMBERS = {"array_files", "check", "read", "unchecked_sites"}
-PINNED = Path(__file__).with_name("released.json")
+RELEASES = [json.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("released/*.json")]
 
 
 def parameters(function):
@@ -75,16 +76,16 @@ def breaks(released, now):
     return moved + lost + [each for each in new if each not in old and "=" not in each and not each.startswith("*")]
 
 
-@functools.cache
 def pinned():
-    return json.loads(PINNED.read_text(encoding="utf-8"))
+    """Each name or command, once for each release that had it."""
+    return [entry for release in RELEASES for entry in release.items()]
 
 
 @pytest.mark.parametrize("module", MODULES)
 def test_released_names_take_the_same_arguments_and_keep_their_fields(module):
-    names = {key.partition(":")[2]: then for key, then in pinned().items() if key.startswith(f"{module}:")}
+    names = [(key.partition(":")[2], then) for key, then in pinned() if key.startswith(f"{module}:")]
     assert names
-    for name, then in names.items():
+    for name, then in names:
         now = describe(getattr(importlib.import_module(module), name))
         assert breaks(then.get("parameters", []), now.get("parameters", []) if "parameters" in then else []) == [], name
         assert now.get("fields") == then.get("fields") or "fields" not in then, name
@@ -92,11 +93,13 @@ def test_released_names_take_the_same_arguments_and_keep_their_fields(module):
         assert set(then.get("bases", [])) <= set(now.get("bases", [])), name
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", sorted({key for key, _ in pinned() if ":" not in key}))
 def test_released_flags_keep_their_names_and_defaults(command):
     """A default may become None, for the command to choose it by the space or the other flags."""
     now = flags_of(command)
-    assert {name: then for name, then in pinned()[command].items() if now.get(name) not in (then, "None")} == {}
+    assert command in COMMANDS
+    for released in (then for key, then in pinned() if key == command):
+        assert {name: then for name, then in released.items() if now.get(name) not in (then, "None")} == {}
 
 
 @pytest.mark.parametrize(
