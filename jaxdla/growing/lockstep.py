@@ -20,8 +20,8 @@ from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
 from jaxdla.growing.capacity import MEMORY_SHARE, extent_of, pool_size, words_per_site
 from jaxdla.growing.grower import Grower
+from jaxdla.growing.nursery import Clusters, blank_sites, padded, widened
 from jaxdla.growing.request import Request, check_request
-from jaxdla.growing.series import Clusters, blank_sites, padded, widened
 from jaxdla.growing.snapshots import Snapshot, hit_counts
 from jaxdla.machine import available_memory, format_bytes, require_memory
 from jaxdla.model.endings import Ending

@@ -1,11 +1,9 @@
 """Small clusters share a compiled call, since a call for each would dwarf their growth."""
 
-from typing import NamedTuple
-
 import jax
 import numpy as np
 from jax import Array
-from jaxtyping import Integer, UInt32, UInt64
+from jaxtyping import UInt32
 
 from jaxdla.compiling.compiler_check import TRIAL_KEY, is_pinned
 from jaxdla.engine.field import Int
@@ -14,40 +12,10 @@ from jaxdla.engine.series import Outcome, grow_series
 from jaxdla.engine.state import Limits, Setup, State
 from jaxdla.engine.stream import host_numbers
 from jaxdla.growing.grower import ROWS_PER_CALL, Grower, read_rows
+from jaxdla.growing.nursery import Clusters, blank_sites, padded
 from jaxdla.model.settings import Model
 
 KEYS_PER_CALL = 1 << 14
-
-
-class Clusters(NamedTuple):
-    """Finished clusters. `sites` is as wide as the largest, and padded with each one's last site."""
-
-    sites: Integer[np.ndarray, "clusters mass dimension"]
-    arrivals: UInt64[np.ndarray, " clusters"]
-    masses: Integer[np.ndarray, " clusters"]
-    endings: Integer[np.ndarray, " clusters"]
-
-
-def blank_sites(model: Model, clusters: int, mass: int) -> Integer[np.ndarray, "clusters mass dimension"]:
-    """Room for the sites of so many clusters, with the start filled in."""
-    sites = np.empty((clusters, mass, model.geometry.dimension), model.start.dtype)
-    sites[:, : len(model.start)] = model.start
-    return sites
-
-
-def widened(sites: np.ndarray, mass: int) -> np.ndarray:
-    """These clusters' sites, with room for that mass."""
-    if mass <= sites.shape[1]:
-        return sites
-    return np.pad(sites, ((0, 0), (0, mass + mass // 2 - sites.shape[1]), (0, 0)))
-
-
-def padded(sites: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """As `Clusters` has them."""
-    sites = sites[:, : masses.max(initial=0)]
-    for short in np.flatnonzero(masses < sites.shape[1]):
-        sites[short, masses[short] :] = sites[short, masses[short] - 1]
-    return sites
 
 
 def clusters_per_call(model: Model, mass: int) -> int:

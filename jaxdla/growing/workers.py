@@ -16,8 +16,9 @@ from jaxdla.engine.stream import member_keys
 from jaxdla.growing.capacity import MEMORY_SHARE
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.lockstep import Lockstep
+from jaxdla.growing.nursery import Clusters, blank_sites, widened
 from jaxdla.growing.order import LOCKSTEP, Order, Rows
-from jaxdla.growing.series import Clusters, Series, blank_sites, clusters_per_call, widened
+from jaxdla.growing.series import Series, clusters_per_call
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.machine import available_memory, require_memory, usable_cores
 
