@@ -5,6 +5,7 @@ import numpy as np
 from jaxdla.analysis.blocks import BLOCK_SITES, blocks, check_sites
 from jaxdla.analysis.columns import Table
 from jaxdla.analysis.growth import mass_grid
+from jaxdla.model.box import UP
 
 DEPOSIT_COLUMNS = ("height", "mean_height", "roughness", "density")
 
@@ -29,7 +30,7 @@ def profile_table(sites: np.ndarray, width: int, top: int, base: int = 0) -> Tab
     heights = mass_grid(top)
     counts = np.zeros(len(heights) + 2, np.int64)  # The first is at or below the base, and the last above the top.
     for block in blocks(check_sites(sites)):
-        counts += np.bincount(np.searchsorted(np.append(0, heights), block[:, 1] - base), minlength=len(counts))
+        counts += np.bincount(np.searchsorted(np.append(0, heights), block[:, UP] - base), minlength=len(counts))
     return {"height": heights, "density": counts[1:-1] / (width * np.diff(heights, prepend=0))}
 
 
@@ -38,7 +39,7 @@ def _measure(batch: np.ndarray, width: int, base: int, mass: np.ndarray) -> np.n
     firsts, rows = np.arange(0, surface.size, width)[:, None], []
     for first, last in zip([0, *mass[:-1]], mass, strict=True):
         for block in blocks(batch[:, first:last]):
-            heights = block[..., 1].astype(np.int64) - base
+            heights = block[..., UP].astype(np.int64) - base
             np.maximum.at(surface.reshape(-1), (firsts + block[..., 0] % width).ravel(), heights.ravel())
             filled += (heights >= 0).sum(axis=1)
         mean = surface.mean(axis=1)

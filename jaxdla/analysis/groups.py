@@ -11,7 +11,7 @@ from jaxdla.analysis.blocks import blocks
 from jaxdla.analysis.columns import Table
 from jaxdla.analysis.deposits import DEPOSIT_COLUMNS, deposit_table
 from jaxdla.analysis.growth import at_masses, growth_columns, growth_table, mass_grid
-from jaxdla.analysis.specimen import Specimen, members
+from jaxdla.analysis.specimen import Specimen, base_of, members
 from jaxdla.model.settings import Model
 
 BATCH_CLUSTERS = 4096  # averaged at once, so that a mapped table of a million clusters never becomes resident
@@ -29,10 +29,6 @@ def columns_of(model: Model) -> tuple[str, ...]:
     return DEPOSIT_COLUMNS if model.width else growth_columns(model.geometry)
 
 
-def base_of(model: Model) -> int:
-    return int(model.start[:, 1].min())
-
-
 class Group:
     """Clusters of one kind, from `Specimen`s and from runs or results, each of one cluster or of many."""
 
@@ -41,6 +37,7 @@ class Group:
         if not self.ordered:
             sources = [dataclasses.replace(source, ordered=False, start_mass=0) for source in sources]
         self.model: Model | None = sources[0].model
+        self.on_floor = bool(self.model.width if self.model else sources[0].width)
         self.start_mass = max(
             each.start_mass if isinstance(each, Specimen) else len(each.model.start) for each in sources
         )
@@ -75,6 +72,8 @@ def _growth(source: Any) -> Mapping[str, np.ndarray]:
         return source.growth
     if source.model:
         return measure(source.sites, source.model)
+    if source.width:
+        return deposit_table(source.sites, source.width, source.base)
     table = growth_table(source.sites, source.centre, space=source.geometry)
     return table if source.ordered else table | {"beta": np.full_like(table["beta"], np.nan)}
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float64, Int32, Int64
@@ -10,6 +9,7 @@ from jaxtyping import Float64, Int32, Int64
 from jaxdla.analysis.blocks import blocks, numbered_blocks
 from jaxdla.errors import InputError
 from jaxdla.machine import usable_cores
+from jaxdla.model.box import Box, search_tree
 from jaxdla.model.geometry import FRACTION_BITS
 
 NO_PARENT = -1
@@ -20,16 +20,6 @@ SPACING_SAMPLE = 2000  # particles whose nearest neighbours tell the diameter
 SHRINKING = 0.7  # of a diameter, at most; a chain of particles stays closed to walkers down to 0.5
 BAND_PARTICLES = 2**21  # searched at once, in about 400 MB
 TOUCHING = 2**FRACTION_BITS + 2**10  # in the units of an off-lattice site, with room to spare
-
-
-def search_tree(
-    positions: Float64[np.ndarray, "sites dimension"], leaf_size: int = 16, width: int | None = None
-) -> Any:
-    """SciPy's k-d tree, built the quick way. With a `width`, x is periodic."""
-    from scipy.spatial import KDTree  # slow to import, and growing a cluster does not need it
-
-    periods = None if width is None else [width, 0]
-    return KDTree(positions, leafsize=leaf_size, balanced_tree=False, compact_nodes=False, boxsize=periods)
 
 
 def usual_spacing(positions: Float64[np.ndarray, "sites dimension"]) -> float:
@@ -85,10 +75,10 @@ def _bands(sites: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarr
 
 
 def nearest_earlier(
-    positions: Float64[np.ndarray, "sites dimension"], start_mass: int, width: int | None = None
+    positions: Float64[np.ndarray, "sites dimension"], start_mass: int, box: Box | None = None
 ) -> Int32[np.ndarray, " sites"]:
     """For each site after the start, the nearest of the earlier ones: the earliest, if several are as near."""
-    tree, result = search_tree(positions, width=width), np.full(len(positions), NO_PARENT, np.int32)
+    tree, result = search_tree(positions, box=box), np.full(len(positions), NO_PARENT, np.int32)
     pending, candidates = tree.indices[tree.indices >= start_mass], FIRST_CANDIDATES  # the tree's order suits the cache
     while pending.size:
         for index in np.array_split(pending, -(-len(pending) * candidates // QUERY_SIZE)):

@@ -13,9 +13,10 @@ from jaxdla.analysis import marks
 from jaxdla.analysis.blocks import BLOCK_SITES, bounding_box, check_sites, position_blocks
 from jaxdla.analysis.neighbours import nearest_earlier, usual_spacing
 from jaxdla.errors import InputError
+from jaxdla.model.box import UP, Box
 from jaxdla.model.geometry import CUBIC, SQUARE, Geometry, Rule, find_geometry
 from jaxdla.model.limits import MAX_COORDINATE, MAX_WIDTH, MIN_WIDTH
-from jaxdla.model.settings import Model, check_count, make_model
+from jaxdla.model.settings import Model, check_count
 from jaxdla.model.starts import is_whole
 from jaxdla.readers import FileCluster, read_cluster
 
@@ -33,7 +34,10 @@ class Specimen:
     rule: Rule | None = None  # By which it grew, if that is known. Off the lattice it is empty.
     given_parents: np.ndarray | None = None
     description: str = ""  # For a file, one line on what was read.
-    model: Model | None = None  # If it grew here. A file that was given a width has one too, for that and its start.
+    model: Model | None = None  # If it grew here.
+    radii: Float64[np.ndarray, " sites"] | None = None  # Each particle's own, if a file gave them.
+    box: Box | None = None  # If any axis is periodic. A file's positions may lie outside it.
+    base: int | None = None  # The height of the floor, if it is a deposit on one.
 
     @property
     def mass(self) -> int:
@@ -45,8 +49,8 @@ class Specimen:
 
     @property
     def width(self) -> int | None:
-        """The period of x, if it has one."""
-        return self.model.width if self.model else None
+        """The period of a deposit's floor. None for any other cluster, even in a periodic box."""
+        return int(self.box.periods[0]) if self.box and self.base is not None else None
 
     @property
     def on_lattice(self) -> bool:
@@ -54,7 +58,9 @@ class Specimen:
 
     @functools.cached_property
     def diameter(self) -> float:
-        """Of a particle, in the unit of the positions."""
+        """Of a particle, in the unit of the positions. If they differ, it is their geometric mean."""
+        if self.radii is not None:
+            return 2 * float(np.exp(np.log(self.radii).mean()))
         return 1.0 if self.geometry else usual_spacing(self.cartesian(self.sites))
 
     @functools.cached_property
@@ -65,6 +71,8 @@ class Specimen:
         if not self.start_mass:
             return tuple(self.sites.mean(axis=0).tolist())
         doubled = np.reshape(bounding_box(self.sites[: self.start_mass]), (2, -1)).sum(axis=0)
+        if self.width:
+            doubled[:UP] = self.width
         return tuple((doubled // 2 if self.geometry else doubled / 2).tolist())
 
     @functools.cached_property
@@ -77,20 +85,18 @@ class Specimen:
             return self.given_parents
         if self.rule is not None:
             return self.parents_by_rule()
-        if self.geometry:
+        if self.geometry and (self.width or not self.box):
             with contextlib.suppress(InputError):  # The same, far sooner, if each site touches an earlier one.
                 return marks.parents(self.sites, None, self.start_mass, space=self.geometry, width=self.width)
-        return nearest_earlier(self.cartesian(self.sites), self.start_mass, self.width)
+        return nearest_earlier(self.cartesian(self.sites), self.start_mass, self.box)
 
     def parents_by_rule(self, out: np.ndarray | None = None) -> np.ndarray:
         return marks.parents(self.sites, self.rule, self.start_mass, out, space=self.geometry, width=self.width)
 
     def lengths(self, offsets: Float64[np.ndarray, "offsets dimension"]) -> Float64[np.ndarray, " offsets"]:
-        """Of the differences between positions, the short way round if x is periodic."""
-        x, *others = offsets.T
-        if self.width:
-            x = x - self.width * np.rint(x / self.width)
-        return np.sqrt(sum(each * each for each in (x, *others)))
+        """Of the differences between positions, the short way round a periodic box."""
+        shortest = self.box.displacements(offsets) if self.box else offsets
+        return np.sqrt(sum(each * each for each in shortest.T))
 
     def cartesian(self, sites: Any) -> Float64[np.ndarray, "*sites dimension"]:
         """The positions of any points that are given in the sites' coordinates."""
@@ -107,8 +113,10 @@ class Specimen:
         if not self.ordered:
             raise InputError("the sites are not in an order of arrival, so there is no earlier cluster to take.")
         parents = None if self.given_parents is None else self.given_parents[:mass]
-        start_mass = min(self.start_mass, mass)
-        return dataclasses.replace(self, sites=self.sites[:mass], start_mass=start_mass, given_parents=parents)
+        radii = None if self.radii is None else self.radii[:mass]
+        return dataclasses.replace(
+            self, sites=self.sites[:mass], start_mass=min(self.start_mass, mass), given_parents=parents, radii=radii
+        )
 
 
 def as_specimen(source: Any, *, cluster: int | None = None, space: Any = None) -> Specimen:
@@ -138,8 +146,8 @@ def as_deposit(specimen: Specimen, width: Any) -> Specimen:
     start_mass = specimen.start_mass
     if specimen.ordered and specimen.given_parents is None:
         start_mass = int(np.argmax(np.append(y != y[0], True)))
-    model = make_model(start=sites[:start_mass] if start_mass else sites[y == y.min()], width=width)
-    return dataclasses.replace(specimen, sites=sites, start_mass=start_mass, model=model)
+    base = int(y[: start_mass or None].min())
+    return dataclasses.replace(specimen, sites=sites, start_mass=start_mass, box=Box.over_floor(width, 2), base=base)
 
 
 def is_grown(source: Any) -> bool:
@@ -148,7 +156,15 @@ def is_grown(source: Any) -> bool:
 
 
 def grown_specimen(sites: np.ndarray, model: Model) -> Specimen:
-    return Specimen(sites, model.geometry, len(model.start), rule=model.rule, model=model)
+    specimen = Specimen(sites, model.geometry, len(model.start), rule=model.rule, model=model)
+    if not model.width:
+        return specimen
+    return dataclasses.replace(specimen, box=Box.over_floor(model.width, specimen.dimension), base=base_of(model))
+
+
+def base_of(model: Model) -> int:
+    """The height of a floor: the start's lowest row."""
+    return int(model.start[:, UP].min())
 
 
 def members(source: Any) -> Iterator[Specimen]:

@@ -17,13 +17,13 @@ from jaxdla.analysis.columns import Summary, Table, row_count, select_rows, stac
 from jaxdla.analysis.deposits import profile_table
 from jaxdla.analysis.exponents import exponent_table, gyration_scaling, mass_free_of_start
 from jaxdla.analysis.fits import Scaling, curve_table, dimension_table
-from jaxdla.analysis.groups import Group, base_of
+from jaxdla.analysis.groups import Group
 from jaxdla.analysis.growth import at_masses, ensemble_table, mass_grid
 from jaxdla.analysis.marks import marked_table
 from jaxdla.analysis.scaling.dimensions import mass_scalings
 from jaxdla.analysis.scaling.harmonic import Hits, harmonic_tables
 from jaxdla.analysis.specimen import Specimen
-from jaxdla.model.settings import Model
+from jaxdla.model.box import UP
 
 # Clusters are measured one by one for all but their growth, so by default only so many of an ensemble are.
 LIGHT_SAMPLE, HEAVY_SAMPLE = 10_000, 16
@@ -39,19 +39,18 @@ def summarise(
 ) -> Summary:
     """All the tables that the group allows. A warning says why any is missing, or not to be trusted."""
     many, few = (group.clusters(usual if sample is None else sample) for usual in (LIGHT_SAMPLE, HEAVY_SAMPLE))
-    floor = group.model if group.model and group.model.width else None
     summary = {"by_mass": ensemble_table(group.growths())} | _final_masses(group.masses)
     scalings = mass_scalings(few) if few else {}
     if not group.ordered:
         warnings.warn("the sites are not in an order of arrival, so it has no growth to measure.", stacklevel=2)
-    elif not floor:
+    elif not group.on_floor:
         exponents, gyration = _radial_growth(group)
         summary, scalings = summary | exponents, scalings | gyration
     summary["dimensions"] = dimension_table("method", scalings)
     if scalings:
         summary["scaling"] = stack_tables({name: curve_table(each) for name, each in scalings.items()}, "method")
     if few:
-        summary |= profile_tables(many, floor) if floor else direction_tables(many, bins, orders)
+        summary |= profile_tables(many) if group.on_floor else direction_tables(many, bins, orders)
         summary |= marked_tables(many) | branch_tables(few)
         if probe:
             summary |= harmonic_tables(few, list(itertools.starmap(probe, enumerate(few))))
@@ -67,9 +66,9 @@ def direction_tables(clusters: Sequence[Specimen], bins: int = DEFAULT_BINS, ord
     }
 
 
-def profile_tables(clusters: Sequence[Specimen], floor: Model) -> Summary:
-    base, width = base_of(floor), floor.width or 0
-    _, bottoms, _, tops = np.transpose([bounding_box(each.sites) for each in clusters])
+def profile_tables(clusters: Sequence[Specimen]) -> Summary:
+    base, width = clusters[0].base or 0, clusters[0].width or 0
+    bottoms, tops = np.reshape([bounding_box(each.sites) for each in clusters], (len(clusters), 2, -1))[..., UP].T
     if bottoms.min() < base:
         warnings.warn("it grew below its start, and the heights and densities leave that part out.", stacklevel=2)
     top = max(int(tops.max()) - base, 1)

@@ -10,11 +10,12 @@ import numpy as np
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
 from jaxdla.analysis.columns import Summary
 from jaxdla.analysis.groups import Group
-from jaxdla.analysis.neighbours import search_tree, without_overlaps
+from jaxdla.analysis.neighbours import without_overlaps
 from jaxdla.analysis.scaling.harmonic import Hits
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.analysis.summary import summarise
 from jaxdla.errors import InputError
+from jaxdla.model.box import search_tree
 from jaxdla.model.settings import check_count
 from jaxdla.runs.specimens import open_source
 
@@ -94,7 +95,9 @@ def probe_specimen(key: Any, probes: int, number: int, cluster: Specimen) -> Hit
 
 def _scene(cluster: Specimen) -> dict[str, Any]:
     """The walkers' settings, as `probe` takes them."""
-    if not (model := cluster.model) or not model.has_scene:
+    if not (model := cluster.model):
+        return {"width": cluster.width}
+    if not model.has_scene:
         return {}
     return {name: getattr(model, name) for name in ("width", "source", "walls", "drift")}
 

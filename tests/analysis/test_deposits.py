@@ -81,7 +81,7 @@ def test_dimensions_do_not_notice_the_sides():
     for method, scaling in here.items():
         assert scaling.dimension == pytest.approx(exact, abs=0.05)
         np.testing.assert_allclose(there[method].values, scaling.values, rtol=0.04)
-    seen, missed = (mass_scalings([dataclasses.replace(each, model=None)])["sandbox"] for each in (whole, cut))
+    seen, missed = (mass_scalings([dataclasses.replace(each, box=None)])["sandbox"] for each in (whole, cut))
     assert np.abs(missed.values[:20] / seen.values[:20] - 1).max() > 0.04  # as they would, with x taken as open
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float64
 
-from jaxdla.analysis.neighbours import search_tree
 from jaxdla.analysis.scaling.grains import Grains, cell_numbers, count_distinct
+from jaxdla.model.box import search_tree
 
 Curve = Float64[np.ndarray, " scales"]
 
@@ -25,10 +25,13 @@ BLUR = 2 ** (np.arange(-3.5, 4) / 16)
 
 
 def scale_ladder(grains: Grains) -> Curve:
-    """From the spacing up to half the size. Whole numbers of them make up a periodic width."""
+    """From the spacing up to half the size. Whole numbers of them make up the shortest period."""
     steps = STEPS_PER_OCTAVE * math.log2(max(grains.size / 2 / grains.spacing, 1))
     scales = grains.spacing * 2 ** (np.arange(int(steps) + 1) / STEPS_PER_OCTAVE)
-    return np.unique(grains.width / np.rint(grains.width / scales)) if grains.width else scales
+    if not grains.box:
+        return scales
+    period = grains.box.shortest_period
+    return np.unique(period / np.maximum(np.rint(period / scales), 1))
 
 
 def box_counts(grains: Grains, scales: Curve) -> Curve:
@@ -46,7 +49,7 @@ def shifted_grids(
         for side in sides:
             yield (
                 coarse.weights,
-                cell_numbers(coarse.coordinates, side, (multiples % count + 0.5) / count, grains.width),
+                cell_numbers(coarse.coordinates, side, (multiples % count + 0.5) / count, grains.box),
             )
 
 
@@ -71,7 +74,7 @@ def _centres(grains: Grains, among: np.ndarray) -> tuple:
     weights = grains.weights * among
     if np.count_nonzero(among) > CENTRES:
         weights = np.random.default_rng(0).multinomial(CENTRES, weights / weights.sum()) * weights.sum() / CENTRES
-    return search_tree(grains.coordinates.T[weights > 0], 1, grains.width), weights[weights > 0]
+    return search_tree(grains.coordinates.T[weights > 0], 1, grains.box), weights[weights > 0]
 
 
 def _levels(grains: Grains, scales: Curve, cells: int) -> Iterator[tuple[Grains, list[float]]]:

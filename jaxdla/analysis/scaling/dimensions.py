@@ -30,7 +30,7 @@ EDGES = np.linspace(0.5, 2, 76)  # that a solid's edge may add to its width, in 
 
 def mass_scalings(clusters: Sequence[Specimen]) -> dict[str, Scaling]:
     """Each method's fit, for clusters of one kind and mass; none, and a warning, if they span too few scales."""
-    all_grains = (grains_of(each.sites, each.geometry, width=each.width) for each in clusters)
+    all_grains = (grains_of(each.sites, each.geometry, box=each.box) for each in clusters)
     first = next(all_grains)
     if not has_scales(first, "box counting, the sandbox or the correlation sum"):
         return {}

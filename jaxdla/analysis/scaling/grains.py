@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float64
 
 from jaxdla.analysis.blocks import position_blocks
-from jaxdla.analysis.neighbours import search_tree
+from jaxdla.model.box import Box, search_tree
 from jaxdla.model.geometry import Geometry
 
 MAX_GRAINS = 2**20
@@ -29,11 +29,11 @@ class Grains:
     coordinates: Float64[np.ndarray, "dimension grains"]  # From the low corner of the bounding box.
     weights: Float64[np.ndarray, " grains"]
     side: float  # Of a cell: a power of two, so that cells nest, and hold equal numbers of a lattice's sites.
-    width: int | None = None  # If x is periodic. It then runs from 0.
+    box: Box | None = None  # If any axis is periodic. The coordinates are then inside it.
 
     @functools.cached_property
     def tree(self) -> Any:
-        return search_tree(self.coordinates.T, width=self.width)
+        return search_tree(self.coordinates.T, box=self.box)
 
     @functools.cached_property
     def spacing(self) -> float:
@@ -45,8 +45,8 @@ class Grains:
 
     @functools.cached_property
     def radii(self) -> Float64[np.ndarray, " grains"]:
-        """Distances from the centre of mass, or from its row if x is periodic."""
-        bounded = self.coordinates[1:] if self.width else self.coordinates
+        """Distances from the centre of mass, along the axes that are not periodic."""
+        bounded = self.coordinates[~self.box.is_periodic] if self.box else self.coordinates
         return np.linalg.norm(bounded - np.average(bounded, axis=1, weights=self.weights)[:, None], axis=0)
 
     def radius_around(self, share: float) -> float:
@@ -55,54 +55,63 @@ class Grains:
 
     @functools.cached_property
     def size(self) -> float:
-        """About the diameter; or a deposit's height, up to its width."""
-        return min(2 * self.radius_around(SIZE_QUANTILE), self.width or math.inf)
+        """About the diameter; or a deposit's height, up to its width; or the side of a box that it fills."""
+        if self.box and self.box.is_periodic.all():
+            return self.box.shortest_period
+        return min(2 * self.radius_around(SIZE_QUANTILE), self.box.shortest_period if self.box else math.inf)
 
     def coarsened(self, side: float) -> "Grains":
         """In cells of this side, a power of two, unless that is finer than the grains are."""
-        return (
-            self if side <= max(self.side, self.spacing) else _merged(self.coordinates, self.weights, side, self.width)
-        )
+        return self if side <= max(self.side, self.spacing) else _merged(self.coordinates, self.weights, side, self.box)
 
 
 def grains_of(
-    sites: np.ndarray, geometry: Geometry | None, weights: np.ndarray | None = None, width: int | None = None
+    sites: np.ndarray, geometry: Geometry | None, weights: np.ndarray | None = None, box: Box | None = None
 ) -> Grains:
     """The sites, in the finest cells of which they occupy `MAX_GRAINS` at most. It takes two passes over them."""
 
     def coordinate_blocks() -> Iterator[tuple[int, np.ndarray]]:
-        return ((first, block.T) for first, block in position_blocks(sites, geometry, size=MAX_GRAINS))
+        for first, block in position_blocks(sites, geometry, size=MAX_GRAINS):
+            yield first, (box.wrap(block) if box else block).T
 
     corners = np.array([(block.min(axis=1), block.max(axis=1)) for _, block in coordinate_blocks()])
     low, extent = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1)).max()
-    if width:
-        low[0], extent = 0, max(extent, width)
+    if box:
+        low[box.is_periodic], extent = 0, max(extent, *box.periods)
     grains = Grains(np.empty((len(low), 0)), np.empty(0), 2.0 ** (math.frexp(extent)[1] - CELL_BITS))
     for first, block in coordinate_blocks():
         added = np.ones(block.shape[1]) if weights is None else weights[first : first + block.shape[1]]
         coordinates, side = np.hstack([grains.coordinates, block - low[:, None]]), grains.side
         while coordinates.shape[1] > MAX_GRAINS and count_distinct(_cells(coordinates, side)) > MAX_GRAINS:
             side *= 2
-        grains = _merged(coordinates, np.append(grains.weights, added), side, width)
+        grains = _merged(coordinates, np.append(grains.weights, added), side, box)
     return grains
 
 
 def cell_numbers(
-    coordinates: np.ndarray, side: float, shifts: np.ndarray, width: int | None = None
+    coordinates: np.ndarray, side: float, shifts: np.ndarray, box: Box | None = None
 ) -> Iterator[np.ndarray]:
-    """For each shift of a grid, in fractions of its side, the number of each point's cell. It must divide a `width`."""
+    """For each shift of a grid, in fractions of its side, the number of each point's cell.
+
+    Along a periodic axis the cells are stretched a little, if need be, so that a whole number of them fits.
+    """
     scaled = coordinates / side
     across = [int(most) + 2 for most in scaled.max(axis=1)]
-    if width:
-        across[0] = round(width / side) + 1
+    periods = box.periods if box else (0,) * len(scaled)
+    for axis in np.flatnonzero(periods):
+        across[axis] = max(round(periods[axis] / side), 1)
+        scaled[axis] = coordinates[axis] / (periods[axis] / across[axis])
     dtype = np.int32 if math.prod(across) < 2**31 else np.int64  # sorting, which follows, is twice as fast in 32 bits
     index = np.empty(scaled.shape[1], dtype)
     for shift in shifts:
         numbers = np.zeros_like(index)
-        for values, part, count in zip(scaled, shift, across, strict=True):
+        for values, part, count, period in zip(scaled, shift, across, periods, strict=True):
+            np.add(values, part, out=index, casting="unsafe")
+            if period:
+                index[index >= count] -= count
             numbers *= count
-            numbers += np.add(values, part, out=index, casting="unsafe")
-        yield numbers % ((across[0] - 1) * across[1]) if width else numbers
+            numbers += index
+        yield numbers
 
 
 def count_distinct(numbers: np.ndarray) -> int:
@@ -119,7 +128,7 @@ def _cells(coordinates: np.ndarray, side: float) -> np.ndarray:
     return next(cell_numbers(coordinates, side, np.zeros((1, len(coordinates)))))
 
 
-def _merged(coordinates: np.ndarray, weights: np.ndarray, side: float, width: int | None) -> Grains:
+def _merged(coordinates: np.ndarray, weights: np.ndarray, side: float, box: Box | None) -> Grains:
     _, cell = np.unique(_cells(coordinates, side), return_inverse=True)
     total = np.bincount(cell, weights)
-    return Grains(np.array([np.bincount(cell, weights * each) for each in coordinates]) / total, total, side, width)
+    return Grains(np.array([np.bincount(cell, weights * each) for each in coordinates]) / total, total, side, box)

@@ -14,6 +14,7 @@ from jaxdla.analysis.scaling.counting import Curve, scale_ladder, shifted_grids
 from jaxdla.analysis.scaling.dimensions import fitted_range, has_scales
 from jaxdla.analysis.scaling.grains import Grains, grains_of
 from jaxdla.analysis.specimen import Specimen
+from jaxdla.model.box import UP
 
 # The sticky sites that were hit, or off the lattice the particles, in the cluster's coordinates; and how often.
 Hits = tuple[np.ndarray, np.ndarray]
@@ -33,7 +34,7 @@ def harmonic_tables(clusters: Sequence[Specimen], probes: Sequence[Hits]) -> dic
     hits = stack_tables(dict(enumerate(_hit_table(*pair) for pair in pairs)), "cluster")
     mass = sum(each.mass for each in clusters) // len(clusters)
     tables = {"hits": hits, "penetration": ensemble_table(_penetration(*pair, mass) for pair in pairs)}
-    grains = [grains_of(sites, each.geometry, counts, each.width) for each, (sites, counts) in pairs]
+    grains = [grains_of(sites, each.geometry, counts, each.box) for each, (sites, counts) in pairs]
     scalings = _measure_scalings(grains, clusters[0].on_lattice)
     return tables | {"generalised_dimensions": dimension_table("q", scalings)}
 
@@ -48,8 +49,8 @@ def _hit_table(cluster: Specimen, probes: Hits) -> Table:
 def _penetration(cluster: Specimen, probes: Hits, mass: int) -> Table:
     """The mean and the standard deviation of the distance from the centre, or the height, at which a probe ends."""
     sites, hits = probes
-    if cluster.width:
-        name, radii = "mean_height", sites[:, 1] - cluster.sites[: cluster.start_mass, 1].min()
+    if cluster.base is not None:
+        name, radii = "mean_height", sites[:, UP] - cluster.base
     else:
         name, radii = "mean_radius", np.linalg.norm(cluster.cartesian(sites - np.array(cluster.centre)), axis=1)
     mean = np.average(radii, weights=hits)
