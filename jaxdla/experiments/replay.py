@@ -5,6 +5,7 @@ from absl import flags
 from jaxdla.analysis.csv_files import write_table
 from jaxdla.errors import InputError
 from jaxdla.experiments.grow import define_speed_flags
+from jaxdla.files.overwriting import check_outputs
 from jaxdla.files.paths import as_path
 from jaxdla.files.writing import whole_file, writing
 from jaxdla.storage.load import load
@@ -53,12 +54,13 @@ def _write_path(where: str, particle: int, cluster: int | None, out: str | None,
     from jaxdla.runs.replay import end_of, retraced
 
     run = load(where)
-    path, sites = retraced(run, particle, cluster, device)
     folder = run.folder if out is None else as_path(out)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
     member = "" if cluster is None else f"cluster-{cluster}-"
     table, picture = (folder / f"{member}particle-{particle}.{kind}" for kind in ("csv", "png"))
+    check_outputs([table, picture], [where, run.folder])
+    path, sites = retraced(run, particle, cluster, device)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
     with whole_file(table, "w") as file:
         write_table(file, path._asdict())
     end = tuple(round(coordinate, 3) for coordinate in end_of(path))

@@ -46,10 +46,15 @@ def writing(path: epath.Path) -> contextlib.AbstractContextManager[None]:
     return reporting(path, write_error)
 
 
+def partial_of(path: epath.Path) -> epath.Path:
+    """The hidden name that a file has until it is complete."""
+    return path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+
+
 @contextlib.contextmanager
 def whole_file(path: epath.Path, mode: str = "wb") -> Iterator[IO[Any]]:
     """A file that takes the place of `path` once it is complete and on the disk. Text is UTF-8."""
-    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+    partial = partial_of(path)
     try:
         with writing(path):
             with partial.open(mode) as file:

@@ -17,12 +17,11 @@ from jaxdla.drawing.picture import Film
 from jaxdla.errors import InputError
 from jaxdla.exports.formats import export
 from jaxdla.exports.job import Job
-from jaxdla.files.paths import absolute, as_path, is_local
+from jaxdla.files.overwriting import check_outputs
+from jaxdla.files.paths import absolute, as_path
 from jaxdla.model.settings import check_count
 from jaxdla.runs.measuring import probe_specimen
 from jaxdla.runs.specimens import open_specimen
-from jaxdla.storage.load import GROWTH
-from jaxdla.storage.record import RECORD
 
 PROBES_PER_PARTICLE, FEWEST_PROBES, MOST_PROBES = 20, 100_000, 4_000_000
 
@@ -103,10 +102,7 @@ def save_drawing(specimen: Specimen, look: Look, path: epath.Path, source: Any) 
     """`source` is what the specimen came from, which names the drawing and must not be overwritten."""
     named = source if isinstance(source, str | os.PathLike) else getattr(source, "folder", None)
     origin = None if named is None else absolute(as_path(named))
-    if path.name == GROWTH and (path.parent / RECORD).exists():
-        raise InputError(f"{path} is one of the run's own results; choose another --out.")
-    if origin and all(is_local(each) and each.exists() for each in (origin, path)) and os.path.samefile(origin, path):
-        raise InputError(f"{path} is the file that the cluster comes from; choose another --out.")
+    check_outputs([path], [origin])
     export(Job(specimen, _with_measure(look, specimen), path, origin.name if origin else path.stem))
 
 
