@@ -11,5 +11,6 @@ A new format is one function that returns a `Table`, and one line in `formats.FO
 """
 
 from jaxdla.readers.clusters import FileCluster, read_cluster, read_sites, read_start
+from jaxdla.readers.table import Picture
 
-__all__ = ["FileCluster", "read_cluster", "read_sites", "read_start"]
+__all__ = ["FileCluster", "Picture", "read_cluster", "read_sites", "read_start"]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float64
 
 from jaxdla.errors import InputError
 from jaxdla.files import text_files
@@ -21,8 +22,9 @@ from jaxdla.readers.coordinates import describe_columns, take_coordinates
 from jaxdla.readers.formats import file_table
 from jaxdla.readers.lineage import Parents, Positions
 from jaxdla.readers.names import AXES
-from jaxdla.readers.reading import Columns, Reading, counted
-from jaxdla.readers.table import Table, leave_out_columns
+from jaxdla.readers.options import Columns, Numbers, check_box
+from jaxdla.readers.reading import Reading, counted
+from jaxdla.readers.table import Picture, Table, leave_out_columns
 
 _RUN_SITES, _RUN_RECORD = "sites.npy", "run.json"
 _BYTES_PER_COORDINATE = 24  # The positions, and the copies that checking them makes.
@@ -37,17 +39,37 @@ class FileCluster:
     parents: Parents | None  # The row of the site to which each stuck, -1 for a root; None if the file does not say.
     ordered: bool  # Whether the rows are in order of arrival.
     description: str  # One line: how many sites, from which columns, and what was left out.
+    radii: Float64[np.ndarray, " sites"] | None = None  # In the unit of the positions; None if the file has none.
+    # The period of each axis, and 0 for one that has none; None if none has. The positions are not unwrapped.
+    box: Float64[np.ndarray, " dimension"] | None = None
+    picture: Picture | None = None  # If the file is one.
 
 
-def read_cluster(file: Any, *, columns: Columns = None, foreground: str | None = None) -> FileCluster:
+def read_cluster(
+    file: Any,
+    *,
+    columns: Columns = None,
+    foreground: str | None = None,
+    box: Numbers = None,
+    crop: Numbers = None,
+    threshold: Numbers = None,
+    frame: int | None = None,
+) -> FileCluster:
     """The cluster in a file, a finished run's folder, a data frame or an array.
 
     `columns` names or numbers (from 1) the coordinates, as in "x,y" or "3,4,5,parent=2". `foreground` says which of a
     picture's pixels are sites: "dark", "light", or by default "auto", those that stand out from its border; "exact"
     takes even the faintest. A guess that could change the cluster gets a warning, and a file that could mean two
     things an InputError.
+
+    `box` is the period of each axis, or one for all, with 0 for none; it overrules the file's. `crop` is the part of a
+    picture to read: left, top, right and bottom, in pixels from its top left corner. `threshold` is the grey level that
+    parts its sites from its ground. `frame` chooses one of a trajectory's or a film's, from 0, or from -1 for the last.
     """
-    reading = Reading(_name_of(file), None, columns, foreground)
+    reading = Reading(
+        _name_of(file), columns=columns, foreground=foreground, crop=crop, threshold=threshold, frame=frame
+    )
+    asked_box = check_box(box)
     table, run_geometry = _open(file, reading)
     table, roles = find_roles(table, reading)
     require_memory(table.values[:, :3].size * _BYTES_PER_COORDINATE, f"reading {reading.name}")
@@ -60,7 +82,17 @@ def read_cluster(file: Any, *, columns: Columns = None, foreground: str | None =
         roles = {role: column for role, column in roles.items() if role not in unused}
     leave_out_columns(table, list(roles.values()), reading)
     origin = f"{describe_columns(table, roles)}, {'in' if ordered else 'with no'} order of arrival"
-    return FileCluster(positions, parents, ordered, reading.description(positions.shape, origin))
+    periods = _periods(asked_box, positions.shape[1], reading)
+    description = reading.description(positions.shape, origin)
+    return FileCluster(positions, parents, ordered, description, None, periods, table.picture)
+
+
+def _periods(asked: tuple[float, ...] | None, dimension: int, reading: Reading) -> np.ndarray | None:
+    if asked is None or not any(asked):
+        return None
+    if len(asked) not in (1, dimension):
+        raise reading.refusal(f"its sites have {dimension} coordinates, so --box takes {dimension} periods, or one.")
+    return np.resize(np.array(asked, np.float64), dimension)
 
 
 def read_start(
@@ -81,7 +113,7 @@ def read_sites(
 ) -> tuple[np.ndarray, str]:
     """What `read_start` gives, and one line on what was read. The `role` may also be "source" or "walls"."""
     geometry = find_geometry(space)
-    reading = Reading(_name_of(path), geometry, columns, foreground, role)
+    reading = Reading(_name_of(path), geometry, role=role, columns=columns, foreground=foreground)
     table, run_geometry = _open(path, reading)
     if run_geometry not in (None, geometry) and geometry.is_lattice:
         raise reading.refusal(

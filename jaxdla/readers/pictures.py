@@ -1,6 +1,7 @@
 """Decoding a picture, the right way up. `foreground` then finds its sites."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -13,7 +14,7 @@ from jaxdla.machine import require_memory
 from jaxdla.model.limits import MAX_PICTURE_PIXELS
 from jaxdla.readers.foreground import Pixels, find_sites
 from jaxdla.readers.reading import Reading, counted
-from jaxdla.readers.table import Table, grid_table
+from jaxdla.readers.table import Picture, Table, grid_table
 
 # Formats that Pillow decodes by itself. EPS is left out because it would run Ghostscript.
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM", "AVIF", "JPEG2000", "ICO", "TGA", "PCX", "QOI", "XBM")
@@ -47,7 +48,16 @@ def picture_table(stream: BinaryIO, suffix: str, reading: Reading) -> Table | No
         else:
             return None
     is_site, which = find_sites(pixels, reading)
-    return grid_table(is_site[0] if len(is_site) == 1 else is_site, which, reading)
+    table = grid_table(is_site[0] if len(is_site) == 1 else is_site, which, reading)
+    return dataclasses.replace(table, picture=Picture(_for_display(pixels), is_site.any(axis=0)))
+
+
+def _for_display(pixels: Pixels) -> np.ndarray:
+    colours = pixels.colours[0] if len(pixels.colours) == 1 else pixels.colours.mean(axis=0, dtype=np.float32)
+    if colours.dtype != np.uint8:
+        colours = np.nan_to_num(colours.astype(np.float32), posinf=0, neginf=0)
+        colours = ((colours - colours.min()) / (np.ptp(colours) or 1) * 255).astype(np.uint8)
+    return np.broadcast_to(colours, (*colours.shape[:2], 3))
 
 
 @contextlib.contextmanager

@@ -1,16 +1,14 @@
 """One reading of one file: what was asked for, and the account of what was assumed or left out."""
 
 import contextlib
-import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from jaxdla.errors import InputError
 from jaxdla.model.geometry import Geometry
+from jaxdla.readers import options
+from jaxdla.readers.options import Columns, Numbers
 
-Columns = str | Sequence[str | int] | None
-
-FOREGROUNDS = ("auto", "exact", "dark", "light")
 _LISTED = 6  # Items that a message names before it counts the rest.
 _QUOTED_CHARACTERS = 40
 
@@ -19,15 +17,25 @@ class Reading:
     """The caller's options, and a voice for every step. `geometry` is a start's space, and None for a cluster."""
 
     def __init__(
-        self, name: str, geometry: Geometry | None, columns: Columns, foreground: str | None, role: str = "start"
+        self,
+        name: str,
+        geometry: Geometry | None = None,
+        *,
+        role: str = "start",
+        columns: Columns = None,
+        foreground: str | None = None,
+        crop: Numbers = None,
+        threshold: Numbers = None,
+        frame: Numbers = None,
     ) -> None:
         self.name = name
         self.may_be_mostly_full = role == "walls"  # They are often all that surrounds a hollow.
         self.geometry = geometry
-        self.columns = _items(columns)  # Each step removes those that it has obeyed.
-        self.foreground = None if foreground is None else str(foreground).strip().lower()
-        if self.foreground not in (None, *FOREGROUNDS):
-            raise InputError(f"unknown foreground {foreground!r:.60}: use one of {', '.join(FOREGROUNDS)}.")
+        self.columns = options.check_columns(columns)  # Each step removes those that it has obeyed.
+        self.foreground = options.check_foreground(foreground)
+        self.crop = options.check_crop(crop)
+        self.threshold = options.check_threshold(threshold)
+        self.frame = options.check_frame(frame)
         self._omissions: list[str] = []
 
     @property
@@ -102,12 +110,3 @@ def quoted(text: str) -> str:
     """A file's own words, short and with no control characters, so that a message stays on one line."""
     text = text.strip()
     return repr(text if len(text) <= _QUOTED_CHARACTERS else f"{text[:_QUOTED_CHARACTERS]}...")
-
-
-def _items(columns: Columns) -> list[str]:
-    if columns is None:
-        return []
-    if not isinstance(columns, Iterable):
-        raise InputError(f"columns must be names or numbers, such as 'x,y' or (2, 3), not {columns!r:.60}.")
-    items = re.split("[,;]", columns) if isinstance(columns, str) else map(str, columns)
-    return [item.strip() for item in items if item.strip()]

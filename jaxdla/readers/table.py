@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Shaped
+from jaxtyping import Bool, Shaped, UInt8
 
 from jaxdla.model.starts import check_start_size
 from jaxdla.readers.reading import Reading, listed, quoted
@@ -21,6 +21,16 @@ class Cell(NamedTuple):
     fault: str  # Why it is no number; empty if it is one.
 
 
+class Picture(NamedTuple):
+    """A picture as it was read: upright, cropped, and with its top row first. A stack is seen along z.
+
+    The site (x, y) is the pixel `mask[len(mask) - 1 - y, x]`.
+    """
+
+    image: UInt8[np.ndarray, "rows columns 3"]  # Red, green and blue. Perhaps a view that cannot be written to.
+    mask: Bool[np.ndarray, "rows columns"]  # The pixels that were taken for sites.
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Table:
     """Rows of numbers, with NaN for a cell that holds none."""
@@ -32,6 +42,8 @@ class Table:
     text_columns: Sequence[int] = ()  # Those that hold words or nothing, as a rule.
     breaks: Sequence[int] | np.ndarray = ()  # The rows that follow an empty line.
     grid: str = ""  # If the rows are a picture's or a matrix's sites: which of its cells they are.
+    picture: Picture | None = None
+    box: Sequence[float] | None = None  # If the file states them: the periods of x, y and z, and 0 for none.
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
