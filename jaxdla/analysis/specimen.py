@@ -18,7 +18,7 @@ from jaxdla.model.geometry import CUBIC, SQUARE, Geometry, Rule, find_geometry
 from jaxdla.model.limits import MAX_COORDINATE, MAX_WIDTH, MIN_WIDTH
 from jaxdla.model.settings import Model, check_count
 from jaxdla.model.starts import is_whole
-from jaxdla.readers import FileCluster, read_cluster
+from jaxdla.readers import FileCluster, Picture, read_cluster
 
 WHOLE_NUMBER_SPACES = {2: SQUARE, 3: CUBIC}
 
@@ -38,6 +38,7 @@ class Specimen:
     radii: Float64[np.ndarray, " sites"] | None = None  # Each particle's own, if a file gave them.
     box: Box | None = None  # If any axis is periodic. A file's positions may lie outside it.
     base: int | None = None  # The height of the floor, if it is a deposit on one.
+    picture: Picture | None = None  # If it was read from one.
 
     @property
     def mass(self) -> int:
@@ -194,8 +195,13 @@ def _member(source: Any, cluster: int | None) -> Specimen:
 def _from_file(found: FileCluster, space: Any) -> Specimen:
     sites = check_sites(found.positions, None)
     largest = np.abs(sites).max()  # Lengths in metres may all be within rounding noise of 0.
+    box = Box.of(found.box)
     whole = (largest == 0 or 0.5 < largest <= MAX_COORDINATE) and is_whole(sites).all()
-    geometry = find_geometry(space) if space is not None else WHOLE_NUMBER_SPACES[sites.shape[1]] if whole else None
+    if space is not None:
+        geometry = find_geometry(space)
+    else:  # Spheres stay spheres, even if their centres happen to be whole numbers.
+        on_grid = whole and found.radii is None and (box is None or is_whole(np.array(box.periods)).all())
+        geometry = WHOLE_NUMBER_SPACES[sites.shape[1]] if on_grid else None
     if geometry and not geometry.is_lattice:
         if geometry.dimension != sites.shape[1]:
             raise InputError(f"these sites have {sites.shape[1]} coordinates, unlike {geometry.title}; leave it out.")
@@ -206,8 +212,22 @@ def _from_file(found: FileCluster, space: Any) -> Specimen:
                 f"a site of the {geometry.name} lattice is {geometry.dimension} whole numbers, and these are not; "
                 "leave out the space to take them as Cartesian coordinates."
             )
+        if box and not (geometry in WHOLE_NUMBER_SPACES.values() and is_whole(np.array(box.periods)).all()):
+            raise InputError(
+                f"the box's periods do not fit the {geometry.name} lattice; leave out the space, or use --box=0."
+            )
         sites = np.rint(sites).astype(np.int32)
     start_mass = int(found.ordered)
     if found.ordered and found.parents is not None:
         start_mass = max(1, int(np.argmax(np.append(found.parents, 0) >= 0)))
-    return Specimen(sites, geometry, start_mass, found.ordered, None, found.parents, found.description)
+    return Specimen(
+        sites,
+        geometry,
+        start_mass,
+        found.ordered,
+        given_parents=found.parents,
+        description=found.description,
+        radii=found.radii,
+        box=box,
+        picture=found.picture,
+    )

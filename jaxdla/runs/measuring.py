@@ -17,6 +17,7 @@ from jaxdla.analysis.summary import summarise
 from jaxdla.errors import InputError
 from jaxdla.model.box import search_tree
 from jaxdla.model.settings import check_count
+from jaxdla.readers.options import Numbers
 from jaxdla.runs.specimens import open_source
 
 # Folded into the key, so that probes never retrace the walkers of a cluster that grew from the same key.
@@ -35,6 +36,10 @@ def analyze(
     foreground: str | None = None,
     space: Any = None,
     width: int | None = None,
+    box: Numbers = None,
+    crop: Numbers = None,
+    threshold: Numbers = None,
+    frame: int | None = None,
 ) -> Summary:
     """Measures a cluster or an ensemble. A warning says why a measurement is missing, or not to be trusted.
 
@@ -49,11 +54,21 @@ def analyze(
         sample: how many of an ensemble's clusters to use for what needs their sites.
         bins: of the angular distribution.
         orders: the highest angular harmonic.
-        columns, foreground: as for `read_cluster`.
+        columns, foreground, box, crop, threshold, frame: as for `read_cluster`.
         space: of a file's whole numbers; by default the square or the cubic lattice.
         width: the period of a file's x, which makes it a deposit on a floor.
     """
-    source = open_source(cluster, columns=columns, foreground=foreground, space=space, width=width)
+    source = open_source(
+        cluster,
+        columns=columns,
+        foreground=foreground,
+        space=space,
+        width=width,
+        box=box,
+        crop=crop,
+        threshold=threshold,
+        frame=frame,
+    )
     return measure([source], probes=probes, key=key, sample=sample, bins=bins, orders=orders)
 
 

@@ -13,12 +13,11 @@ from jaxdla.storage.load import SITES, load
 from jaxdla.storage.record import RECORD
 
 
-def open_source(
-    source: Any, *, columns: Any = None, foreground: str | None = None, space: Any = None, width: Any = None
-) -> Any:
+def open_source(source: Any, *, space: Any = None, width: Any = None, **reading: Any) -> Any:
     """A run or a result, which has a `model` and may be an ensemble; or else a `Specimen`.
 
-    A run is named by its folder, its run.json or its sites.npy. Any other file is read, wherever it lies.
+    A run is named by its folder, its run.json or its sites.npy. Any other file is read, wherever it lies, with the
+    keywords of `read_cluster` in `reading`.
     """
     if isinstance(source, str | os.PathLike) and _names_a_run(source):
         source = load(source)
@@ -29,7 +28,7 @@ def open_source(
             raise InputError(f"this cluster did not grow with a width of {width}; leave out the width.")
         return source
     if not isinstance(source, Specimen | FileCluster):
-        source = read_cluster(source, columns=columns, foreground=foreground)
+        source = read_cluster(source, **reading)
     specimen = as_specimen(source, space=space)
     return specimen if width is None else as_deposit(specimen, width)
 
