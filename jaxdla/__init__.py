@@ -4,9 +4,10 @@ Each name is imported on first use, so that a command can answer --help without 
 the names.
 """
 
-from jaxdla.process import claim_if_command
+from jaxdla.process import claim_if_command, watch_for_forks
 
 claim_if_command()  # First of all, for the sake of an early Ctrl-C. It does nothing when we are merely imported.
+watch_for_forks()
 
 import lazy_loader  # noqa: E402
 

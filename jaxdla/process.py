@@ -1,4 +1,4 @@
-"""How a process that was started as one of our commands begins and ends. It touches nobody else's process.
+"""How a process that was started as one of our commands begins and ends, and whether any process can still use JAX.
 
 The package runs this before it imports anything else, so it needs only modules that load in an instant.
 """
@@ -11,6 +11,8 @@ import signal
 import sys
 import time
 
+from jaxdla.errors import JaxdlaError
+
 TYPE_CHECKING = False  # Importing `typing` takes milliseconds.
 if TYPE_CHECKING:
     from typing import NoReturn
@@ -19,6 +21,7 @@ IMPORTED_AT = time.time()
 
 _claimed = False
 _exit_status: int | None = None
+_has_lost_jax = False
 
 
 def claim_if_command() -> None:
@@ -50,6 +53,35 @@ def exit_with(status: int) -> "NoReturn":
     global _exit_status
     _exit_status = status
     sys.exit(status)
+
+
+def watch_for_forks() -> None:
+    """A fork copies JAX without its threads, and the child then waits for them for ever."""
+    global _has_lost_jax
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_notice_fork)
+    # The fork may have come before this import. A JAX that runs always has threads.
+    with contextlib.suppress(OSError):
+        _has_lost_jax = _jax_has_started() and len(os.listdir("/proc/self/task")) == 1
+
+
+def refuse_forked_child() -> None:
+    """A child that was forked before JAX started has a JAX of its own, and is let through."""
+    if _has_lost_jax:
+        raise JaxdlaError(
+            "this process was forked from one that had used JAX, and JAX does not survive a fork; start processes "
+            'with multiprocessing.get_context("spawn"), or let jaxdla.grow_ensemble grow many clusters on all cores.'
+        )
+
+
+def _notice_fork() -> None:
+    global _has_lost_jax
+    _has_lost_jax = _jax_has_started()
+
+
+def _jax_has_started() -> bool:
+    """JAX has no public way to ask without starting it. Its own function takes a lock, which a fork may leave held."""
+    return bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
 
 
 def _started_as_command(arguments: list[str], original: list[str]) -> bool:

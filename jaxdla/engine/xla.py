@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxdla.jax_settings import usual_jax
+
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -164,11 +166,11 @@ def after_reading(tree: Any, value: int) -> Array:
 
 
 def with_64_bits(function: Function) -> Function:
-    """Lets `function` use 64-bit integers without touching the caller's setting."""
+    """Lets `function` use 64-bit integers, under `usual_jax`, without touching the caller's settings."""
 
     @functools.wraps(function)
     def scoped(*args: Any, **kwargs: Any) -> Any:
-        with jax.enable_x64(True):
+        with usual_jax(), jax.enable_x64(True):
             return function(*args, **kwargs)
 
     return scoped  # type: ignore[return-value]

@@ -15,6 +15,7 @@ from jaxdla.engine.field import Field
 from jaxdla.engine.grid import MAX_WORDS, Grid
 from jaxdla.engine.state import State
 from jaxdla.errors import InputError
+from jaxdla.jax_settings import usual_jax
 from jaxdla.machine import format_bytes, require_memory
 from jaxdla.model.limits import MAX_MASS
 from jaxdla.model.settings import Model
@@ -102,6 +103,7 @@ def check_memory(words: int) -> None:
     require_memory(4 * words, "The cluster's field")
 
 
+@usual_jax()
 def zero_pool(words: int, device: jax.Device) -> jax.Array:
     """A pool of zeros, on huge pages where Linux offers them: a walker's reads are scattered all over it."""
     check_memory(words)
@@ -115,6 +117,7 @@ def zero_pool(words: int, device: jax.Device) -> jax.Array:
     return pool
 
 
+@usual_jax()
 def make_room(state: State, max_extent: int, extent: int = 0, least_words: int = 0) -> State:
     """The state, on a larger pool or root if one more site, or one as far out as `extent`, might not fit."""
     old, grid = state.field, state.field.grid

@@ -25,6 +25,7 @@ from jaxdla.growing import snapshots
 from jaxdla.growing.capacity import Capacity, make_room
 from jaxdla.growing.request import check_request, refuse_at_limit
 from jaxdla.growing.snapshots import Snapshot
+from jaxdla.jax_settings import usual_jax
 from jaxdla.model.endings import Ending
 from jaxdla.model.limits import MAX_MASS
 from jaxdla.model.settings import Model
@@ -51,6 +52,7 @@ def read_rows(model: Model, rows: np.ndarray) -> Batch:
 class Grower:
     """A cluster that is growing. It hands over new sites as they freeze, and keeps no list of them."""
 
+    @usual_jax()
     def __init__(
         self,
         key: UInt32[np.ndarray, "2"],
@@ -115,6 +117,7 @@ class Grower:
         at_size = (particles is not None and self.mass >= particles) or (edge is not None and self.extent >= edge)
         return at_size or self.ending != Ending.NONE
 
+    @usual_jax()
     def advance(self, walkers: int | None = None) -> Batch:
         """Lets up to `walkers` arrive: by default, about a quarter of a second's worth."""
         self.make_room()

@@ -12,6 +12,7 @@ from jaxdla.engine.stream import Words, host_words
 from jaxdla.engine.tracing import trace
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.snapshots import Snapshot
+from jaxdla.jax_settings import usual_jax
 from jaxdla.model.settings import Model
 from jaxdla.spaces.continuum.space import DIAMETER, HOP
 
@@ -50,6 +51,7 @@ def retrace(
     return path_on(Grower(key, model, particles=mass or len(model.start), snapshot=Snapshot(sites)), walker)
 
 
+@usual_jax()
 def path_on(grower: Grower, walker: int) -> Path | Path3D:
     """The path of walker number `walker` on a cluster, which is left as it is."""
     setup, state = grower.setup, grower.state._replace(arrivals=Words(*host_words(walker)))

@@ -13,6 +13,7 @@ from jaxdla.engine.freezing import add_hit_counts, add_obstacles, add_sites
 from jaxdla.engine.grid import CELLS_PER_WORD, Grid
 from jaxdla.engine.state import Physics, State, empty_state
 from jaxdla.growing.capacity import Capacity, make_room, root_of, zero_pool
+from jaxdla.jax_settings import usual_jax
 from jaxdla.model.settings import Model
 from jaxdla.spaces import space_of
 
@@ -30,6 +31,7 @@ class Snapshot(NamedTuple):
     spent: int = 0  # In a scene: the draws of the walkers since the last site froze.
 
 
+@usual_jax()
 def build_state(
     model: Model,
     physics: Physics,

@@ -22,6 +22,7 @@ from jaxdla.errors import InputError
 from jaxdla.growing.capacity import make_room
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.request import check_request
+from jaxdla.jax_settings import usual_jax
 from jaxdla.machine import require_memory
 from jaxdla.model.limits import MAX_POPULATION
 from jaxdla.model.settings import check_count, make_model
@@ -86,6 +87,7 @@ def _refusing_keys(function: Callable[Arguments, GrowthState]) -> Callable[Argum
 
 
 @_refusing_keys
+@usual_jax()
 def init(
     particles: int,
     *,
@@ -135,6 +137,7 @@ def step(key: Any, state: GrowthState, population: int = 64) -> tuple[GrowthStat
     return _step(key_data(key), state, check_count("population", population, 1, MAX_POPULATION), has_fallen_back())
 
 
+@usual_jax()
 def enlarge(state: GrowthState) -> GrowthState:
     """The same cluster, or batch, with room to go on once a step has reported `out_of_room`. Call it outside jit."""
     _check_state(state)
