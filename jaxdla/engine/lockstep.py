@@ -39,7 +39,7 @@ from jaxdla.engine.walker import (
     near_step,
     new_walker,
 )
-from jaxdla.engine.xla import choose, take
+from jaxdla.engine.xla import choose, put_row, take
 
 FAR_STEPS = 4  # In an iteration. A walker that needs more goes on in the next.
 ITERATIONS_PER_WALK = 4  # So many cover a typical walker's near steps.
@@ -65,19 +65,45 @@ class Frozen(NamedTuple):
     happened: Bool[Array, "*shape"]
 
 
-def new_members(setup: Setup, keys: Words, states: State) -> Member:
-    """Clusters whose next walkers are about to be launched. Here and below, arrays have a leading cluster axis."""
-    return jax.vmap(lambda key, state: Member(key, state, new_walker(setup), go_out(new_walker(setup))))(keys, states)
+class Report(NamedTuple):
+    """What the host needs to know of each cluster after a call."""
+
+    sites: Int32[Array, "batch rows words"]  # Those that it has gained, in order and about its centre.
+    mass: Int32[Array, " batch"]
+    arrivals: Words
+    spent: Int32[Array, " batch"]
+    ending: Int32[Array, " batch"]
+    at_rest: Bool[Array, " batch"]  # Whether it has ended, run out of room or stalled.
 
 
-def advance(setup: Setup, limits: Limits, members: Member) -> tuple[Member, Frozen, Array, Array, Array]:
-    """Runs ITERATIONS iterations. Returns what froze, by iteration and cluster.
+def new_member(setup: Setup, key: Words, state: State) -> Member:
+    """A cluster whose next walker is about to be launched."""
+    return Member(key, state, new_walker(setup), go_out(new_walker(setup)))
 
-    It also returns which clusters can still grow, each one's `Ending`, and which have stalled. The rest stand still.
-    """
+
+def restart(setup: Setup, members: Member, chosen: Array, keys: UInt32[Array, "batch 2"], start: State) -> Member:
+    """Replaces the chosen members of a batch by the start."""
+    return jax.vmap(lambda old, is_new, key: choose(is_new, new_member(setup, Words(*key), start), old))(
+        members, chosen, keys
+    )
+
+
+def place(setup: Setup, members: Member, slot: Int, key: UInt32[Array, "2"], state: State) -> Member:
+    """Replaces one member of a batch."""
+    return put_row(members, slot, new_member(setup, Words(*key), state))
+
+
+def advance(setup: Setup, limits: Limits, members: Member) -> tuple[Member, Report]:
+    """Runs ITERATIONS iterations on a batch."""
     iterate_all = jax.vmap(functools.partial(iterate, setup, limits))
     members, frozen = lax.scan(lambda members, _: iterate_all(members), members, length=ITERATIONS)
-    return members, frozen, can_grow(members.state, limits), state_ending(members.state, limits), has_stalled(members)
+    state = members.state
+    words = [word for part in frozen.site for word in (part, part >> 32)[: part.dtype.itemsize // 4]]
+    order = jnp.argsort(~frozen.happened.T, stable=True)[..., None]
+    sites = jnp.take_along_axis(jnp.stack([jnp.int32(word).T for word in words], axis=-1), order, axis=1)
+    spent = jnp.zeros_like(state.mass) if state.course is None else state.course.spent
+    at_rest = ~can_grow(state, limits) | has_stalled(members)
+    return members, Report(sites, state.mass, state.arrivals, spent, state_ending(state, limits), at_rest)
 
 
 def has_stalled(member: Member) -> Bool[Array, "*shape"]:
@@ -96,8 +122,8 @@ def iterate(setup: Setup, limits: Limits, member: Member) -> tuple[Member, Froze
     if setup.physics.hits is not None:
         field, count = _add_hit(field, site, freezes)
         freezes &= count == setup.physics.hits
-    for place, first_level in [(site, jnp.int32(0)), *setup.space.images(setup.physics, site)]:
-        field = _mark(field, setup.physics, place, jnp.where(freezes, first_level, field.grid.levels))
+    for image, first_level in [(site, jnp.int32(0)), *setup.space.images(setup.physics, site)]:
+        field = _mark(field, setup.physics, image, jnp.where(freezes, first_level, field.grid.levels))
     if field.grid.chunk_slots:
         addresses, values, used = buckets.insertion(field, site, freezes)
         field = _raise_words(field, addresses, values)._replace(used=used)

@@ -97,14 +97,15 @@ def _comparisons(geometry: Geometry, values: flags.FlagValues, devices: list) ->
 
     # The largest batch that a job would get, whose arrays may pass 2^31 elements. Its first sites show enough.
     model = make_model(space=geometry)
-    batch = Lockstep(model, check_request(model, values.particles), devices)
-    count = batch.batch_size(MAX_CLUSTERS)
-    batch.load(member_keys(key, np.arange(count)), {})
-    for _ in range(FULL_BATCH_MASS * 10):  # A faulty device may never get there.
-        if batch.masses.min() < FULL_BATCH_MASS:
-            batch.advance()
+    nursery = Lockstep(model, check_request(model, max(values.particles, 1000)), devices[0], MAX_CLUSTERS)
+    count = nursery.room
+    nursery.add(np.arange(count), member_keys(key, np.arange(count)), {})
+    for _ in range(FULL_BATCH_MASS):  # A faulty device may never get there.
+        if nursery.grown < 3 * count * FULL_BATCH_MASS and nursery.held == count:
+            nursery.advance()
     on_cpu = jaxdla.grow_ensemble(key, count, FULL_BATCH_MASS, space=geometry, engine="threads")
-    yield f"a full batch of {count:,}", [batch.sites[:, :FULL_BATCH_MASS]], [on_cpu.sites]
+    begun = [snapshot.sites[: FULL_BATCH_MASS - 1] for snapshot in nursery.release().values()]
+    yield f"a full batch of {count:,}", [np.concatenate(begun)], [np.concatenate(on_cpu.sites[:, 1:])]
 
 
 if __name__ == "__main__":

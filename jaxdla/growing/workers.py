@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import functools
-import itertools
 import math
 import threading
 from collections.abc import Iterable
@@ -49,9 +48,9 @@ class Backlog:
 
 
 def make_workers(order: Order, backlog: Backlog) -> list["SerialWorker | LockstepWorker"]:
-    """One for all the devices, or one for each core that memory allows."""
+    """One for each device, or one for each core that memory allows."""
     if order.engine == LOCKSTEP:
-        return [LockstepWorker(order, backlog)]
+        return [LockstepWorker(order, backlog, device) for device in order.devices]
     each = order.request.memory + order.site_bytes * order.request.likely_mass
     require_memory(each, f"A cluster of {order.request.likely_mass:,} particles, with its sites,")
     fit = int(MEMORY_SHARE * available_memory() / each)
@@ -122,40 +121,34 @@ class SerialWorker:
 
 
 class LockstepWorker:
-    """One batch after another, on all the devices. A cluster that stalls there is finished on the CPU."""
+    """Keeps one device's nursery full. A misfit is finished on the CPU."""
 
-    def __init__(self, order: Order, backlog: Backlog) -> None:
-        self._order, self._backlog, self._engine = order, backlog, Lockstep(order.model, order.request, order.devices)
-        self._batch, self._indices, self.grown = self._engine.batch_size(backlog.total, order.batch), range(0), 0
-        self._stalled = Backlog([], {})
-        self._on_cpu = SerialWorker(dataclasses.replace(order, devices=[sequential_device()]), self._stalled, 0)
+    def __init__(self, order: Order, backlog: Backlog, device: Any) -> None:
+        most = math.ceil(min(backlog.total, order.batch or backlog.total) / len(order.devices))
+        self._order, self._backlog = order, backlog
+        self._nursery, self.grown = Lockstep(order.model, order.request, device, max(1, most)), 0
+        self._misfits = Backlog([], {})
+        self._on_cpu = SerialWorker(dataclasses.replace(order, devices=[sequential_device()]), self._misfits, 0)
 
     def advance(self) -> list[Rows] | None:
-        engine, begun = self._engine, self._backlog.snapshots
+        nursery = self._nursery
         if (finished := self._on_cpu.advance()) is not None:
             for rows in finished:
-                del self._stalled.snapshots[rows.first]
+                del self._misfits.snapshots[rows.first]
             return finished
-        if not self._indices:
-            if not (indices := self._backlog.take(self._batch)):
-                return None
-            engine.load(_keys(self._order, indices), {k: begun[i] for k, i in enumerate(indices) if i in begun})
-            self._indices = indices
-        engine.advance()
-        self.grown = int((engine.masses - len(self._order.model.start)).sum())
-        if not engine.finished:
-            return []
-        first, self._indices, self.grown = self._indices[0], range(0), 0
-        stalled = np.flatnonzero(engine.stalled).tolist()
-        for k, snapshot in enumerate(engine.snapshots() if stalled else []):
-            if engine.stalled[k]:
-                self._stalled.add(first + k, snapshot)
-        between = (slice(a + 1, b) for a, b in itertools.pairwise([-1, *stalled, len(engine.masses)]) if b > a + 1)
-        return [_rows(self._order, first + part.start, engine.clusters(part)) for part in between]
+        while nursery.room and (indices := self._backlog.take(nursery.room)):
+            nursery.add(np.array(indices), _keys(self._order, indices), self._backlog.snapshots)
+        if not nursery.held:
+            return None
+        grown, clusters, misfits = nursery.advance()
+        self.grown = nursery.grown
+        for index, snapshot in misfits.items():
+            self._misfits.add(index, snapshot)
+        singles = (Clusters(*(each[k : k + 1] for each in clusters)) for k in range(len(grown)))
+        return [_rows(self._order, index, single) for index, single in zip(grown.tolist(), singles, strict=True)]
 
     def snapshots(self) -> dict[int, Snapshot]:
-        loaded = dict(zip(self._indices, self._engine.snapshots(), strict=True)) if self._indices else {}
-        return loaded | self._stalled.snapshots | self._on_cpu.snapshots()
+        return self._nursery.snapshots() | self._misfits.snapshots | self._on_cpu.snapshots()
 
 
 def make_grower(order: Order, key: np.ndarray, snapshot: Snapshot | None) -> Any:

@@ -1,7 +1,5 @@
 """Under a compiler that the tests have not seen, a program must first grow a known cluster."""
 
-import functools
-
 import jax
 import numpy as np
 import pytest
@@ -9,7 +7,7 @@ import pytest
 import jaxdla
 from jaxdla.compiling import compilation, compiler_check
 from jaxdla.compiling.compiler_check import PINNED, SHORT_MASS, TRIAL_KEY, TRIAL_MASS, site_digest
-from jaxdla.growing import grower, lockstep, series
+from jaxdla.growing import grower, series
 from jaxdla.model.geometry import GEOMETRIES, LATTICES
 from jaxdla.model.settings import make_model
 from tests.engine import plain_walker
@@ -22,7 +20,6 @@ slow = pytest.mark.slow
 def untested(monkeypatch):
     monkeypatch.setattr(compiler_check, "TESTED_VERSIONS", {"0.1"})
     monkeypatch.setattr(compiler_check, "_fallen_back", False)
-    monkeypatch.setattr(lockstep, "_checked", set())
 
 
 def miscompile(monkeypatch, function):
@@ -110,26 +107,3 @@ def test_a_wrong_fast_program_gives_way_to_the_plain_one_with_a_warning(function
 def test_a_compiler_that_is_wrong_either_way_is_refused(untested):
     with variants.square_too_large(), pytest.raises(jaxdla.JaxdlaError, match="grows a known cluster wrongly"):
         jaxdla.grow(TRIAL_KEY, 50)
-
-
-@slow
-def test_the_lockstep_program_is_tried_on_a_whole_batch(untested, monkeypatch):
-    expected = jaxdla.grow_ensemble(TRIAL_KEY, 3, 5).sites.tolist()
-    lockstep_run = functools.partial(jaxdla.grow_ensemble, TRIAL_KEY, 3, 5, engine="lockstep")
-    program, shapes = lockstep.program, set()
-
-    def spied(mesh, last_is_wrong=False):
-        def run(setup, limits, members):
-            shapes.add(members.state.field.pool.shape)
-            members, frozen, *rest = program(mesh)(setup, limits, members)
-            return members, frozen._replace(site=[x.at[:, -1].add(int(last_is_wrong)) for x in frozen.site]), *rest
-
-        return run
-
-    monkeypatch.setattr(lockstep, "program", spied)
-    assert lockstep_run().sites.tolist() == expected
-    assert len(shapes) == 1
-    lockstep._checked.clear()
-    monkeypatch.setattr(lockstep, "program", functools.partial(spied, last_is_wrong=True))
-    with pytest.raises(jaxdla.JaxdlaError, match="or use the engine threads"):
-        lockstep_run()

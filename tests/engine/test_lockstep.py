@@ -8,8 +8,10 @@ import pytest
 
 from jaxdla.engine import lockstep, rounds, xla
 from jaxdla.engine.population import empty_log
+from jaxdla.growing.device_batch import call_arguments
+from jaxdla.growing.device_plan import compact_state, hardware_of, make_plan
 from jaxdla.growing.grower import Grower
-from jaxdla.growing.lockstep import Lockstep, program, sharded_advance
+from jaxdla.growing.lockstep import Lockstep
 from jaxdla.model.settings import make_model
 from tests.engine.helpers import KEY
 
@@ -42,9 +44,10 @@ def with_64_bits():
 
 
 def lockstep_call(grower):
-    batch = Lockstep(grower.model, grower.request, jax.devices()[:1])
-    batch.load(np.tile(KEY, (CLUSTERS, 1)), {})
-    return jax.jit(sharded_advance(batch._mesh)), (batch._setup, grower.request.limits, batch._members)
+    model, request = grower.model, grower.request
+    start = compact_state(model, request)
+    plan = make_plan(model, request, start, hardware_of(jax.devices()[0]), CLUSTERS)
+    return jax.jit(lockstep.advance), call_arguments(grower.setup.physics, request.limits, start, plan)
 
 
 def round_call(grower):
@@ -101,7 +104,7 @@ def test_no_operation_but_a_scatter_makes_an_array_as_large_as_the_fields(grower
     _, arguments = lockstep_call(grower)
     pools = arguments[2].state.field.pool
     words = pools.shape[1]
-    text = program(pools.sharding.mesh).lower(*arguments).compile().as_text()
+    text = Lockstep(grower.model, grower.request, jax.devices()[0], CLUSTERS).prepare().growth.__wrapped__.as_text()
     makers = re.findall(rf"(\S+) = \w+\[[\d,]*\b{words}\b[\d,]*\]\S* ([\w-]+)\(", text)
     others = [name for name, operation in makers if operation not in ("parameter", "get-tuple-element")]
     assert others

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.growing import capacity, lockstep, order, series, workers
+from jaxdla.growing import capacity, order, series, workers
 from jaxdla.spaces.square.space import SQUARE_SPACE
 
 KEY = jax.random.key(7)
@@ -80,23 +80,6 @@ def test_a_root_that_turns_out_too_small_is_widened(engine, monkeypatch):
     monkeypatch.undo()
     assert abs(ensemble.sites).max() > edge
     assert_members_are_single_clusters(ensemble, range(3), **model)
-
-
-@pytest.mark.slow
-def test_a_lockstep_pool_that_turns_out_too_small_is_enlarged(monkeypatch):
-    sizes, load = [], lockstep.Lockstep.load
-
-    def noted(worker, *batch):
-        load(worker, *batch)
-        sizes.append(worker._words)
-
-    monkeypatch.setattr(lockstep.Lockstep, "load", noted)
-    monkeypatch.setattr(lockstep, "words_per_site", lambda *_, usual: 0)
-    monkeypatch.setattr(lockstep, "SPARE_PAGES", 0)
-    monkeypatch.setattr(lockstep, "LEAST_WORDS", 1)
-    ensemble = jaxdla.grow_ensemble(KEY, 2, 3000, hits=2, engine="lockstep")
-    assert sizes[-1] > sizes[0]
-    assert_members_are_single_clusters(ensemble, range(2), hits=2)
 
 
 @pytest.mark.slow
