@@ -69,8 +69,8 @@ def time_growth(
     population: int | None = None,
 ) -> Timing:
     from jaxdla.engine.stream import seed_key
-    from jaxdla.growing.order import make_order
-    from jaxdla.growing.workers import make_grower
+    from jaxdla.growing.grower import Grower
+    from jaxdla.growing.order import make_grower, make_order
 
     began, model = time.perf_counter(), make_model(**settings)
     order = make_order(seed_key(seed), model, particles, lattice_size=lattice_size, population=population)
@@ -80,7 +80,7 @@ def time_growth(
         grower.advance()
     seconds, compiling = time.perf_counter() - ready - grower.compile_seconds, ready - began + grower.compile_seconds
     timing = Timing(grower.mass - len(model.start) + 1, seconds, compile_seconds=compiling, peak_bytes=peak_memory())
-    if model.eta is not None:
+    if not isinstance(grower, Grower):
         return timing
     steps = grower.draws / grower.arrivals - grower.setup.space.launch_draws
     return timing._replace(steps=steps, replayed=grower.replayed / grower.arrivals)

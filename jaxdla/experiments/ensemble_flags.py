@@ -15,10 +15,11 @@ _MAX_PORT = 65535
 
 def define_flags(values: flags.FlagValues) -> None:
     define_count(
-        "clusters", None, "grow an ensemble of this many clusters, on all cores or devices", values, 1, MAX_CLUSTERS
+        "clusters", None, "grow an ensemble of this many clusters, on all cores and devices", values, 1, MAX_CLUSTERS
     )
     flags.DEFINE_bool("sites", True, "keep an ensemble's sites as well as its measurements", flag_values=values)
-    define_parsed("engine", None, "threads (default on a CPU) or lockstep (on a GPU or TPU)", values, _plain)
+    which = "threads on the cores, lockstep on the devices, or all (default: all with a GPU or TPU, else threads)"
+    define_parsed("engine", None, which, values, _plain)
     define_count("batch", None, "the most clusters that a process grows at once (default: automatic)", values, 1)
     where = "join a job of several hosts: the first one's HOST:PORT, or auto to ask the cloud or Slurm"
     define_parsed("coordinator", None, where, values, _read_coordinator)

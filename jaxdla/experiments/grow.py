@@ -2,6 +2,7 @@
 
 import os
 import time
+from typing import TYPE_CHECKING
 
 from absl import flags
 
@@ -18,6 +19,9 @@ from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_parsed, define_path, define_real, define_seed
 from jaxdla.terminal.progress import say
 from jaxdla.terminal.signals import Stopped, StopSignals
+
+if TYPE_CHECKING:
+    from jaxdla.growing.growth import Share
 
 USAGE = """
 Grows an exact diffusion-limited aggregate.
@@ -99,10 +103,10 @@ def _grow(values: flags.FlagValues, signals: StopSignals) -> None:
         say(f"error: {error}")
         os._exit(command_line.EXIT_FAILED)  # An orderly exit would wait for the process that is gone.
     if hosts.index == 0:
-        print(_summary(run, model, time.monotonic() - began if worked else None))
+        print(_summary(run, model, time.monotonic() - began if worked else None, list(work.shares.values())))
 
 
-def _summary(run: SavedRun, model: Model, seconds: float | None) -> str:
+def _summary(run: SavedRun, model: Model, seconds: float | None, shares: list["Share"]) -> str:
     counts, settings = run.info["counts"], run.info["settings"]
     names = ["seed", "cluster", "space", *["rule"] * (model.eta is None), *NUMBERS]
     names += [*(role + ending for role in ROLES for ending in ("", "_size")), "diameter", "sticking", "hits"]
@@ -115,7 +119,7 @@ def _summary(run: SavedRun, model: Model, seconds: float | None) -> str:
         what = f"an ensemble of {counts['clusters']:,} x {masses} particles ({described})"
         if tally := {named_ending(name): count for name, count in counts.get("endings", {}).items()}:
             ended = members_ended(tally, counts["clusters"], model)
-        details, sha256 = f"by the {run.info['engine']} engine", run.info["members_sha256"]
+        details, sha256 = _by_engine(run.info["engine"]), run.info["members_sha256"]
     else:
         what, sha256 = f"a cluster of {counts['mass']:,} particles ({described})", run.info["sha256"]
         details = f"{counts['marked']:,} marked sites, " * model.geometry.is_lattice + f"extent {counts['extent']:,}"
@@ -131,10 +135,24 @@ def _summary(run: SavedRun, model: Model, seconds: float | None) -> str:
             else f"Finished {what} in {seconds:,.1f} s.",
             *[f"  {ended}"] * bool(ended),
             "  " + f"{counts['arrivals']:,} walkers, " * (model.eta is None) + details,
+            *(f"  {_grown_by(share)}" for share in shares if run.info["engine"] == "all"),
             f"  SHA-256  {sha256}",
             *(f"  {name:9}{run.folder / file}" for name, file in files.items() if file in present),
         ]
     )
+
+
+def _by_engine(engine: str) -> str:
+    return "by all the engines" if engine == "all" else f"by the {engine} engine"
+
+
+def _grown_by(share: "Share") -> str:
+    who = _counted(share.workers, "core" if share.kind == "cores" else f"{share.kind.upper()} device")
+    return f"{who} grew {_counted(share.particles, 'particle')} and finished {_counted(share.clusters, 'cluster')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 if __name__ == "__main__":

@@ -6,13 +6,13 @@ import math
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent import futures
+from typing import NamedTuple
 
 from jaxdla.growing.hosts import Hosts
-from jaxdla.growing.order import Order, Rows
+from jaxdla.growing.order import Order, Rows, make_grower
 from jaxdla.growing.snapshots import Snapshot
-from jaxdla.growing.workers import Backlog, make_grower, make_workers
 from jaxdla.spaces import space_of
 from jaxdla.terminal.progress import Progress
 
@@ -22,17 +22,37 @@ Keep = Callable[[Rows], None]
 Advance = Callable[[], list[Rows] | None]  # A little work, and the rows that it finished; None when there is no more.
 
 
-class Growth(abc.ABC):
-    """Calls `keep` with the rows as they are finished, from any thread. An ensemble's come in any order."""
+class Share(NamedTuple):
+    """What one kind of worker has grown."""
+
+    kind: str  # "cores", or the platform of devices in lockstep.
+    workers: int
+    particles: int
+    clusters: int  # Those that it finished, wherever they began.
+
+    def plus(self, other: "Share | None") -> "Share":
+        if other is None:
+            return self
+        return Share(self.kind, *(ours + theirs for ours, theirs in zip(self[1:], other[1:], strict=True)))
+
+
+class Growth(contextlib.AbstractContextManager):
+    """Calls `keep` with the rows as they are finished, from any thread. An ensemble's come in any order.
+
+    Leaving its `with` block says that it will not be run again.
+    """
 
     def __init__(self, order: Order, keep: Keep) -> None:
         self.order, self._keep = order, keep
         self.signal: int | None = None  # That any of the hosts received.
         self._warm = math.inf  # When the first call ended. It compiles, so no rate or interval counts it.
 
+    def __exit__(self, *_: object) -> None:
+        pass
+
     def run(self, progress: bool, leave: bool = True) -> None:
         """Grows everything, in this process."""
-        with Progress(None, 0, "particles", progress, leave) as meter:
+        with self, Progress(None, 0, "particles", progress, leave) as meter:
             self.run_for(math.inf, Hosts(), meter)
 
     def run_for(self, seconds: float, hosts: Hosts, meter: Progress) -> bool:
@@ -40,13 +60,14 @@ class Growth(abc.ABC):
 
         The workers are at rest when it returns or raises.
         """
-        began, rest, workers = time.monotonic(), threading.Event(), self._workers()
+        began, rest = time.monotonic(), threading.Event()
+        workers = self._workers(rest, hosts)
 
         def wait() -> bool:
             ended, running = futures.wait(jobs, TICK_SECONDS, futures.FIRST_EXCEPTION)
             for job in ended:
                 job.result()
-            return not running
+            return not running or self._is_idle()
 
         def report() -> tuple:
             return wait(), time.monotonic() >= max(began, self._warm) + seconds, hosts.signals.received, self._tally()
@@ -61,8 +82,13 @@ class Growth(abc.ABC):
                 self.signal = next(filter(None, signals), None)
                 if all(idle) or any(overdue) or self.signal:
                     break
+                self._share_out(hosts, tallies)
         hosts.on_all(wait)  # For an error in a worker's last call.
         return all(idle)
+
+    def shares(self) -> list[Share]:
+        """What each of an ensemble's cores and devices has grown."""
+        return []
 
     def _work(self, advance: Advance, rest: threading.Event) -> None:
         while not rest.is_set():
@@ -71,13 +97,18 @@ class Growth(abc.ABC):
             if finished is None:
                 return
             for rows in finished:
-                self._hand_over(rows)
+                self._keep(rows)
 
-    def _hand_over(self, rows: Rows) -> None:
-        self._keep(rows)
+    def _is_idle(self) -> bool:
+        """Whether workers that are still running only wait for what other hosts may give them."""
+        return False
+
+    def _share_out(self, hosts: Hosts, tallies: Sequence[Sequence[int]]) -> None:
+        """All the hosts call this together, with the tally of each, and may move work among them."""
 
     @abc.abstractmethod
-    def _workers(self) -> list[Advance]: ...
+    def _workers(self, rest: threading.Event, hosts: Hosts) -> list[Advance]:
+        """One for each thread. A worker that has to wait stops waiting at `rest`."""
 
     @abc.abstractmethod
     def _tally(self) -> tuple[int, ...]:
@@ -102,7 +133,7 @@ class ClusterGrowth(Growth):
             )
         self._counts = grower.mass, grower.arrivals, grower.extent  # The grower is not to be asked while it works.
 
-    def _workers(self) -> list[Advance]:
+    def _workers(self, rest: threading.Event, hosts: Hosts) -> list[Advance]:
         return [self._advance]
 
     def _advance(self) -> list[Rows] | None:
@@ -123,42 +154,3 @@ class ClusterGrowth(Growth):
             total = min(total, mass * max(1, edge / max(1, extent)) ** exponent)
             notes.append(f"extent {extent:,}")
         return mass, round(min(total, max(mass, self.grower.request.likely_mass))), ", ".join(notes)
-
-
-class EnsembleGrowth(Growth):
-    """The clusters in `ranges`. `before` have been grown already, and all the hosts together stop at the order's."""
-
-    def __init__(
-        self, order: Order, keep: Keep, ranges: Iterable[range], snapshots: dict[int, Snapshot], before: int = 0
-    ) -> None:
-        super().__init__(order, keep)
-        self._backlog, self._before = Backlog(ranges, snapshots), before
-        self._growers = make_workers(order, self._backlog)
-        self._finished, self._mass, self._counting = 0, 0, threading.Lock()
-
-    def snapshots(self) -> dict[int, Snapshot]:
-        """The unfinished clusters that have begun to grow. The workers must be at rest."""
-        return self._backlog.snapshots | {i: each for worker in self._growers for i, each in worker.snapshots().items()}
-
-    def _workers(self) -> list[Advance]:
-        return [worker.advance for worker in self._growers]
-
-    def _hand_over(self, rows: Rows) -> None:
-        self._keep(rows)
-        with self._counting:
-            self._finished += len(rows.sites)
-            self._mass += rows.sites[..., 0].size if rows.masses is None else int(rows.masses.sum())
-        for index in self._backlog.snapshots and rows.indices:
-            self._backlog.snapshots.pop(index, None)
-
-    def _tally(self) -> tuple[int, ...]:
-        return self._finished, self._mass, sum(worker.grown for worker in self._growers)
-
-    def _standing(self, *tally: int) -> tuple[int, int, str]:
-        (here, total, growing), clusters = tally, self.order.clusters or 0
-        finished, mass = self._before + here, total // here if here else self.order.request.likely_mass
-        return (
-            finished * mass + min(growing, (clusters - finished) * mass),
-            clusters * mass,
-            f"{finished:,} of {clusters:,} clusters",
-        )

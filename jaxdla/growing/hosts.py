@@ -5,6 +5,7 @@ import functools
 import json
 import signal
 import socket
+import statistics
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -157,3 +158,14 @@ def share_of(ranges: Sequence[range], weights: Sequence[int], index: int) -> lis
         share.append(indices[max(0, first) : max(0, stop)])
         first, stop = first - len(indices), stop - len(indices)
     return list(filter(None, share))
+
+
+def surpluses(unfinished: Sequence[int], fresh: Sequence[int], rates: Sequence[float]) -> list[int]:
+    """The clusters that each host should give away, or if negative take over, for all to end at the same time.
+
+    Only `fresh` ones, which have not begun, can move. A host whose rate is not yet known counts as an average one.
+    """
+    known = [rate for rate in rates if rate > 0] or [1]
+    weights = np.array([rate if rate > 0 else statistics.mean(known) for rate in rates])
+    bounds = np.round(sum(unfinished) * np.cumsum([0, *weights]) / weights.sum()).astype(np.int64)
+    return np.minimum(unfinished - np.diff(bounds), fresh).tolist()

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import re
-from typing import Any, NamedTuple
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -11,11 +12,18 @@ from jaxtyping import Integer, UInt32, UInt64
 
 from jaxdla.compiling.compilation import sequential_device
 from jaxdla.errors import InputError
+from jaxdla.growing.grower import Grower
 from jaxdla.growing.request import check_request
+from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.limits import MAX_CLUSTERS
 from jaxdla.model.settings import Model, check_count, check_height, check_particles
 
-THREADS, LOCKSTEP = ENGINES = ("threads", "lockstep")
+if TYPE_CHECKING:
+    from jaxdla.growing.breakdown import BreakdownGrower
+
+THREADS, LOCKSTEP, ALL = ENGINES = ("threads", "lockstep", "all")  # The cores, the devices, or both.
+
+AnyGrower: TypeAlias = "Grower | BreakdownGrower"
 
 
 class Rows(NamedTuple):
@@ -46,7 +54,12 @@ class Order:
     population: Any
     batch: int | None  # At most this many clusters are in growth at once in a process.
     engine: str
-    devices: list[jax.Device]
+    devices: list[jax.Device]  # Those of the lockstep engine; under `threads`, the one that the threads use.
+
+    @property
+    def core_device(self) -> jax.Device:
+        """Where a thread grows its clusters."""
+        return self.devices[0] if self.engine == THREADS else _host_cpu() or sequential_device()
 
     @functools.cached_property
     def request(self) -> Any:
@@ -80,7 +93,7 @@ def make_order(
     engine: Any = None,
     device: Any = None,
 ) -> Order:
-    """Unless they are named, one cluster grows on the CPU, and an ensemble on JAX's default platform by its engine."""
+    """Unless they are named, one cluster grows on the CPU, and an ensemble on the CPU and any accelerators."""
     if clusters is not None:
         clusters = check_count("clusters", clusters, 1, MAX_CLUSTERS)
     height = None if height is None else check_height(height, model)
@@ -92,13 +105,44 @@ def make_order(
     if model.eta is not None and (population is not None or engine == LOCKSTEP):
         name = "population" if population is not None else f"the engine {LOCKSTEP}"
         raise InputError(f"{name} has no meaning with eta, which has no walkers; leave it out.")
-    if engine is None:
-        engine = THREADS if clusters is None or model.eta is not None or devices[0].platform == "cpu" else LOCKSTEP
-    if not isinstance(engine, str) or engine not in ENGINES:
-        raise InputError(f"engine must be {' or '.join(ENGINES)}, not {engine!r:.60}.")
+    engine = _choose_engine(engine, devices[0], only_threads=clusters is None or model.eta is not None)
     if engine == THREADS:
         devices = [sequential_device() if device is None else devices[0]]
+    one_at_a_time = engine == THREADS or (engine == LOCKSTEP and clusters == 1)
+    if one_at_a_time and model.eta is None and devices[0].platform != "cpu":
+        warnings.warn(
+            f"one cluster at a time grows faster on a core than on a {devices[0].platform.upper()}; ask for the "
+            "device cpu, or for many clusters with the engine all.",
+            stacklevel=3,
+        )
     return Order(key, model, particles, lattice_size, height, clusters, population, batch, engine, devices)
+
+
+def make_grower(order: Order, key: UInt32[np.ndarray, "2"], snapshot: Snapshot | None) -> AnyGrower:
+    sizes = {"particles": order.particles, "lattice_size": order.lattice_size, "height": order.height}
+    if order.model.eta is not None:
+        from jaxdla.growing.breakdown import BreakdownGrower  # It brings in SciPy.
+
+        return BreakdownGrower(key, order.model, **sizes, snapshot=snapshot)
+    return Grower(key, order.model, **sizes, population=order.population, snapshot=snapshot, device=order.core_device)
+
+
+def _choose_engine(asked: Any, device: jax.Device, only_threads: bool) -> str:
+    if asked is not None and (not isinstance(asked, str) or asked not in ENGINES):
+        raise InputError(f"engine must be {ALL}, {THREADS} or {LOCKSTEP}, not {asked!r:.60}.")
+    if only_threads or (asked is None and device.platform == "cpu"):
+        return THREADS
+    if asked == ALL and _host_cpu() is None:
+        raise InputError("the engine all needs the CPU too; add cpu to JAX_PLATFORMS, or use the engine lockstep.")
+    return asked or (LOCKSTEP if _host_cpu() is None else ALL)
+
+
+def _host_cpu() -> jax.Device | None:
+    """None if JAX_PLATFORMS leaves it out."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return None
 
 
 def find_devices(device: Any) -> list[jax.Device]:

@@ -11,8 +11,8 @@ from etils import epath
 from jaxtyping import Int64, Integer, UInt8, UInt64
 
 from jaxdla.engine.stream import key_words
-from jaxdla.growing.growth import EnsembleGrowth
 from jaxdla.growing.order import Order, Rows, make_order
+from jaxdla.growing.queue.ensemble import EnsembleGrowth
 from jaxdla.machine import require_memory
 from jaxdla.model.endings import Ending
 from jaxdla.model.settings import check_count, make_model
@@ -71,14 +71,15 @@ def grow_ensemble(
     progress: bool = False,
     out: epath.PathLike | None = None,
 ) -> Ensemble:
-    """Grows independent clusters, on all of this process's cores or devices.
+    """Grows independent clusters, on all of this process's cores and devices.
 
     Cluster i is `grow(jax.random.fold_in(key, i), ...)`, bit for bit, and `grow` describes the arguments they share.
     In a scene they may end at different `masses`, and `sites` is then padded with each one's last site.
 
     Args:
         clusters: how many to grow.
-        engine: "threads" or "lockstep"; by default the first on a CPU and the second on a GPU or TPU.
+        engine: "threads" for the cores, "lockstep" for the devices, or "all" for both; by default "all" where there is
+            a GPU or TPU, and otherwise "threads".
         batch: the most clusters to grow at once; by default as many as pay and fit in memory.
         device: all those of a platform, such as "gpu", or one, such as "gpu:1"; by default JAX's default platform.
         out: as for `grow`. Inside a `jax.distributed` job all the processes share the work, so all must call this.

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxdla.analysis.growth import Table, ensemble_table
 from jaxdla.errors import InputError
-from jaxdla.growing.growth import EnsembleGrowth
 from jaxdla.growing.hosts import share_of
+from jaxdla.growing.queue.ensemble import EnsembleGrowth
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.endings import Ending
 from jaxdla.runs.grown import known_mass
@@ -72,11 +72,14 @@ class EnsembleLayout(Layout):
         self._generation = max(generations.values(), default=0)
         with self.costs.timing("resuming"):
             snapshots = self._furthest(share, generations)
-        if snapshots:
-            grown = sum(len(each.sites) for each in snapshots.values())  # type: ignore[arg-type]
-            self.say(f"Going on with {len(snapshots):,} unfinished clusters, which have gained {grown:,} particles.")
         before = self._clusters - sum(map(len, missing))
-        return EnsembleGrowth(self.order, lambda rows: self._checkpoints.add(*rows), share, snapshots, before)
+        growth = EnsembleGrowth(self.order, lambda rows: self._checkpoints.add(*rows), share, snapshots, before)
+        if growth.found_finished:
+            self.say(f"Found {growth.found_finished:,} more that had finished out of turn.")
+        if begun := growth.backlog.snapshots():
+            grown = sum(len(each.sites) for each in begun.values())
+            self.say(f"Going on with {len(begun):,} unfinished clusters, which have gained {grown:,} particles.")
+        return growth
 
     def save(self, growth: EnsembleGrowth, last: bool) -> str:
         self._generation += 1
@@ -117,7 +120,6 @@ class EnsembleLayout(Layout):
     def _furthest(self, wanted: list[range], names: Collection[str]) -> dict[int, Snapshot]:
         """The furthest that any of these checkpoints has brought each of those clusters."""
         found: dict[int, Snapshot] = {}
-        goal, start_mass = Goal.asked(self.record), len(self.order.model.start)
         for name in names:
             self.hosts.pause()
             try:
@@ -128,7 +130,7 @@ class EnsembleLayout(Layout):
                 continue
             for index, snapshot in zip(clusters, map(Snapshot._make, clusters.values()), strict=True):
                 further = index not in found or snapshot.arrivals > found[index].arrivals
-                if further and any(index in each for each in wanted) and goal.lies_beyond(snapshot.sites, start_mass):
+                if further and any(index in each for each in wanted):
                     found[index] = snapshot
         return found
 

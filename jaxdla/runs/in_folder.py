@@ -15,8 +15,10 @@ from etils import epath
 from jaxdla.errors import InputError, JaxdlaError, StorageError
 from jaxdla.files.access import list_folder, patiently
 from jaxdla.files.writing import require_disk
+from jaxdla.growing.growth import Share
 from jaxdla.growing.hosts import Hosts, refuse_unjoined_job
 from jaxdla.growing.order import Order
+from jaxdla.growing.queue.crew import count_members
 from jaxdla.runs.cluster_layout import ClusterLayout
 from jaxdla.runs.ensemble_layout import EnsembleLayout
 from jaxdla.runs.layout import Layout
@@ -48,6 +50,7 @@ class FolderRun:
     checkpoint_every: float | None = None
     watch: bool = False  # Whether one cluster's picture follows its growth.
     spelling: Record = dataclasses.field(default_factory=dict)  # As `new_record` takes it.
+    shares: dict[str, Share] = dataclasses.field(default_factory=dict)  # By kind: what all the hosts have grown.
 
     def finish(self) -> tuple[Run | EnsembleRun, bool]:
         """Begins, resumes, extends or repairs the run. Returns it, and whether there was anything to do."""
@@ -56,7 +59,8 @@ class FolderRun:
         self._asked = asked = new_record(self.order, self.spelling, self.sites)
         decisive = [owner(asked), self.order.clusters, self.order.particles, self.order.height, self.sites]
         with hosts.holding_signals(alone=False), contextlib.ExitStack() as held:
-            given, self._devices = zip(*hosts.on_all(lambda: (decisive, len(self.order.devices))), strict=True)
+            told = hosts.on_all(lambda: (decisive, len(self.order.devices), count_members(self.order)))
+            given, self._devices, self._members = zip(*told, strict=True)
             if any(each != decisive for each in given):
                 raise InputError("the processes of this job have different settings; give all of them the same flags.")
             layout = self._layout(hosts.on_first(lambda: self._take_folder(held)))
@@ -137,9 +141,9 @@ class FolderRun:
         """Grows and saves until nothing is left or a signal comes. The engine's memory is free again on return."""
         hosts, costs, save_seconds, finished = self._hosts, layout.costs, 0.0, False
         layout.store.prepare()
-        growth = hosts.on_each(lambda: layout.resume(left, list(self._devices)))
+        growth = hosts.on_each(lambda: layout.resume(left, list(self._members)))
         meter = Progress(None, 0, "particles", self.progress and hosts.index == 0)
-        with hosts.holding_signals(alone=True), meter:
+        with growth, hosts.holding_signals(alone=True), meter:
             while not finished:
                 seconds = max(CHECKPOINT_SECONDS, _WORK_PER_SAVE * save_seconds)
                 try:
@@ -159,6 +163,9 @@ class FolderRun:
                 if growth.signal:
                     self._say(sentence)
                     raise Stopped(growth.signal)
+        for shares in hosts.on_all(growth.shares):
+            for share in map(Share._make, shares):
+                self.shares[share.kind] = share.plus(self.shares.get(share.kind))
 
     def _write_results(self, layout: Layout) -> Record:
         """The finished record; or the present one, if a checkpoint turned out to be damaged."""

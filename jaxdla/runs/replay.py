@@ -12,8 +12,9 @@ from jaxdla.analysis.blocks import blocks
 from jaxdla.engine.stream import member_keys
 from jaxdla.errors import InputError, StorageError
 from jaxdla.files.access import list_folder
-from jaxdla.growing.growth import ClusterGrowth, EnsembleGrowth, Keep
+from jaxdla.growing.growth import ClusterGrowth, Keep
 from jaxdla.growing.order import Order, Rows, make_order
+from jaxdla.growing.queue.ensemble import EnsembleGrowth
 from jaxdla.growing.retrace import Path, Path3D, retrace
 from jaxdla.model.endings import Ending
 from jaxdla.model.geometry import Geometry

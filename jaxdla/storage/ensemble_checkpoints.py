@@ -1,11 +1,13 @@
 """An ensemble's checkpoints. They are filed by cluster, so any number of devices or hosts can go on from them.
 
 A *block* holds finished clusters with consecutive indices, and is written once. A `growing-` checkpoint holds one
-process's unfinished clusters; those of one moment are a generation, and the last two generations are kept.
+process's unfinished clusters, and those that finished before their neighbours and are too few for a block. The
+checkpoints of one moment are a generation, and the last two generations are kept.
 """
 
 import collections
 import hashlib
+import math
 import threading
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -134,7 +136,8 @@ class EnsembleCheckpoints:
         # In a scene a few walkers, and with eta a few sites, can take long.
         is_quick = not self._model.has_scene and self._model.eta is None
         least = LEAST_SAVED_WALKERS * self._model.sticking if is_quick else 1
-        if kept := {index: each for index, each in clusters.items() if each[1] >= least}:
+        whole = (self._goal.particles or math.inf) - len(self._model.start)
+        if kept := {i: each for i, each in clusters.items() if each[1] >= least or 0 < len(each[0]) == whole}:
             sites, arrivals, hit_counts, spent = zip(*kept.values(), strict=True)
             contents = np.array([list(kept), list(map(len, sites)), arrivals, list(map(len, hit_counts))], np.int64).T
             arrays = {"contents": contents, "sites": np.concatenate(sites), "hit_counts": np.concatenate(hit_counts)}
@@ -142,12 +145,18 @@ class EnsembleCheckpoints:
             self._store.later(self._store.save, GROWING.format(generation, process), arrays, self._notes)
 
     def load_unfinished(self, name: str) -> dict[int, Unfinished]:
-        arrays = self._store.load(name)[0]
+        """The clusters of that checkpoint that are of use for the present goal."""
+        arrays, notes = self._store.load(name)
         indices, masses, arrivals, hit_sites = arrays["contents"].T
         sites = map(np.copy, np.split(arrays["sites"], np.cumsum(masses)[:-1]))
         hit_counts = map(np.copy, np.split(arrays["hit_counts"], np.cumsum(hit_sites)[:-1]))
         spent = arrays.get("spent", np.zeros_like(arrivals)).tolist()
-        return dict(zip(indices.tolist(), zip(sites, arrivals.tolist(), hit_counts, spent, strict=True), strict=True))
+        found = dict(zip(indices.tolist(), zip(sites, arrivals.tolist(), hit_counts, spent, strict=True), strict=True))
+        if (goal := Goal.asked(notes["record"])) == self._goal:
+            return found
+        # One that had finished was saved without its hit counts, so it cannot go on.
+        goals, start_mass = (goal, self._goal), len(self._model.start)
+        return {i: each for i, each in found.items() if all(g.lies_beyond(each[0], start_mass) for g in goals)}
 
     def generations(self) -> dict[str, int]:
         """By the names of the checkpoints of unfinished clusters."""

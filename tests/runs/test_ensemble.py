@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.growing import capacity, order, series, workers
+from jaxdla.growing import capacity, order, series
+from jaxdla.growing.queue import crew, nurseries, workers
 from jaxdla.spaces.square.space import SQUARE_SPACE
 
 KEY = jax.random.key(7)
+ENGINES = (order.THREADS, order.LOCKSTEP)
 MODELS = {
     "plain": {},
     "rule 2": {"rule": 2},
@@ -29,7 +31,7 @@ def assert_members_are_single_clusters(ensemble, members, **model):
         assert (ensemble.arrivals[index], ensemble.fingerprint) == (alone.arrivals, alone.fingerprint)
 
 
-@pytest.mark.parametrize("engine", order.ENGINES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_member_i_is_the_cluster_of_the_folded_key(engine, model):
     ensemble = jaxdla.grow_ensemble(KEY, 5, 70, engine=engine, batch=3, **model)
@@ -44,7 +46,7 @@ def test_lockstep_agrees_through_many_reaches_and_levels(model):
     assert_members_are_single_clusters(ensemble, range(3), **model)
 
 
-@pytest.mark.parametrize("engine", order.ENGINES)
+@pytest.mark.parametrize("engine", ENGINES)
 def test_a_start_that_is_already_the_final_mass(engine):
     ensemble = jaxdla.grow_ensemble(KEY, 3, 2, start=[(5, 5), (1, 2)], engine=engine)
     assert ensemble.sites.tolist() == [[[5, 5], [1, 2]]] * 3
@@ -52,26 +54,28 @@ def test_a_start_that_is_already_the_final_mass(engine):
 
 
 def test_the_division_among_cores_and_calls_changes_nothing(monkeypatch):
-    monkeypatch.setattr(workers, "usable_cores", lambda: 3)
+    monkeypatch.setattr(crew, "usable_cores", lambda: 3)
     many = jaxdla.grow_ensemble(KEY, 2 * series.KEYS_PER_CALL + 11, 3)
     assert_members_are_single_clusters(many, [0, series.KEYS_PER_CALL, len(many.sites) - 1])
-    monkeypatch.setattr(workers, "WALKERS_PER_CALL", 0)  # Each then grows alone, as a large one does.
+    monkeypatch.setattr(nurseries, "core_nursery", lambda *_: None)  # Each then grows alone, as a large one does.
     np.testing.assert_array_equal(jaxdla.grow_ensemble(KEY, 7, 3, population=5).sites, many.sites[:7])
 
 
 def test_each_core_has_a_worker_that_runs_beside_the_others(monkeypatch):
-    monkeypatch.setattr(workers, "usable_cores", lambda: 3)
-    all_busy, advance = threading.Barrier(3, timeout=60), workers.SerialWorker._grow_series
+    monkeypatch.setattr(crew, "usable_cores", lambda: 3)
+    all_busy, advance = threading.Barrier(3, timeout=60), workers.Worker.advance
 
-    def together(worker, indices):
-        all_busy.wait()
-        return advance(worker, indices)
+    def together(worker, *taken):
+        if not worker.calls:
+            all_busy.wait()
+        return advance(worker, *taken)
 
-    monkeypatch.setattr(workers.SerialWorker, "_grow_series", together)
+    monkeypatch.setattr(nurseries, "core_nursery", lambda *_: None)
+    monkeypatch.setattr(workers.Worker, "advance", together)
     assert_members_are_single_clusters(jaxdla.grow_ensemble(KEY, 6, 10), [5])
 
 
-@pytest.mark.parametrize("engine", order.ENGINES)
+@pytest.mark.parametrize("engine", ENGINES)
 def test_a_root_that_turns_out_too_small_is_widened(engine, monkeypatch):
     edge = SQUARE_SPACE.grid.page_side
     model = {"start": [(2 - edge, 0), (edge - 2, 0)]}
@@ -85,18 +89,18 @@ def test_a_root_that_turns_out_too_small_is_widened(engine, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [{"particles": 10**7}, {"particles": 100_000, "rule": "E"}], ids=str)
 def test_ctrl_c_does_not_wait_for_a_cluster_to_finish(model, monkeypatch):
-    calls, advance = [], workers.SerialWorker.advance
+    calls, advance = [], workers.Worker.advance
 
-    def interrupt_at_third_call(worker):
-        calls.append(advance(worker))
+    def interrupt_at_third_call(worker, *taken):
+        calls.append(advance(worker, *taken))
         if len(calls) == 3:
             os.kill(os.getpid(), signal.SIGINT)
         return calls[-1]
 
-    monkeypatch.setattr(workers.SerialWorker, "advance", interrupt_at_third_call)
+    monkeypatch.setattr(workers.Worker, "advance", interrupt_at_third_call)
     with pytest.raises(KeyboardInterrupt):
         jaxdla.grow_ensemble(KEY, 2, **model)
-    assert not any(calls)
+    assert not any(len(harvest.indices) for harvest in calls)
     assert not any(thread.name.startswith("jaxdla") for thread in threading.enumerate())
 
 

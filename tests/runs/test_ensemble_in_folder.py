@@ -11,7 +11,8 @@ import jaxdla
 from jaxdla.analysis.growth import growth_table
 from jaxdla.experiments import replay as replay_command
 from jaxdla.files.paths import as_path
-from jaxdla.growing import growth, snapshots, workers
+from jaxdla.growing import growth, snapshots
+from jaxdla.growing.queue import nurseries
 from jaxdla.runs.replay import replay, replay_particle
 from jaxdla.storage import ensemble_checkpoints
 from jaxdla.storage.folder import locked
@@ -108,7 +109,7 @@ def test_finished_clusters_leave_memory_a_block_at_a_time(original, tmp_path, mo
 @pytest.mark.parametrize(("first", "then"), [("threads", "lockstep"), ("lockstep", "threads")])
 def test_a_signal_saves_unfinished_clusters_for_either_engine(first, then, tmp_path, monkeypatch):
     flags = ("--seed=7", "--particles=70", "--clusters=3", "--sticking=0.3", "--hits=3")
-    monkeypatch.setattr(workers, "WALKERS_PER_CALL", 0)
+    monkeypatch.setattr(nurseries, "core_nursery", lambda *_: None)
     monkeypatch.setattr(ensemble_checkpoints, "LEAST_SAVED_WALKERS", 1)
     with monkeypatch.context() as stopping:
         # One call each, and then a signal.

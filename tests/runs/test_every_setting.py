@@ -13,8 +13,10 @@ import pytest
 import jaxdla
 from jaxdla import Ending
 from jaxdla.experiments import replay as replay_command
-from jaxdla.growing import growth, workers
+from jaxdla.growing import growth
 from jaxdla.growing.breakdown import BreakdownGrower
+from jaxdla.growing.queue import alone as alone_nursery
+from jaxdla.growing.queue import nurseries
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.limits import MAX_DRAWS_PER_SITE
 from jaxdla.storage import ensemble_checkpoints
@@ -39,7 +41,7 @@ MODELS = {
 @contextlib.contextmanager
 def stopped_after_one_call():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workers, "WALKERS_PER_CALL", 0)
+        patch.setattr(nurseries, "core_nursery", lambda *_: None)
         patch.setattr(ensemble_checkpoints, "LEAST_SAVED_WALKERS", 1)
         patch.setattr(BreakdownGrower, "advance", functools.partialmethod(BreakdownGrower.advance, 5))
         patch.setattr(growth.Growth, "_work", _one_call)
@@ -48,7 +50,7 @@ def stopped_after_one_call():
 
 def _one_call(self, advance, rest):
     for rows in advance() or ():
-        self._hand_over(rows)
+        self._keep(rows)
     signal.raise_signal(signal.SIGTERM)
     rest.wait()
 
@@ -98,15 +100,15 @@ def test_an_ensemble_is_stopped_resumed_extended_and_replayed(model, tmp_path):
 @pytest.fixture
 def hopeless(monkeypatch):
     """A scene whose first site needs more walkers than the few draws that every cluster is left with."""
-    make_grower = workers.make_grower
+    make_grower = growth.make_grower
 
     def nearly_spent(order, key, snapshot):
         is_new = snapshot is None or not snapshot.arrivals
         return make_grower(order, key, Snapshot(BOX[:0], spent=MAX_DRAWS_PER_SITE - 10**4) if is_new else snapshot)
 
-    for module in (workers, growth):
+    for module in (alone_nursery, growth):
         monkeypatch.setattr(module, "make_grower", nearly_spent)
-    monkeypatch.setattr(workers, "WALKERS_PER_CALL", 0)
+    monkeypatch.setattr(nurseries, "core_nursery", lambda *_: None)
     flags = ["--seed=7", "--start=box", "--start_size=8", "--source=centre", "--hits=10000"]
     return flags, {"start": BOX, "source": "centre", "hits": 10_000}
 

@@ -72,7 +72,7 @@ def test_ctrl_c_saves_the_librarys_run(tmp_path, monkeypatch):
         stopping.setattr(
             growth.Growth,
             "_work",
-            lambda self, advance, rest: (self._hand_over(*advance()), signal.raise_signal(signal.SIGINT), rest.wait()),
+            lambda self, advance, rest: (self._keep(*advance()), signal.raise_signal(signal.SIGINT), rest.wait()),
         )
         with pytest.raises(KeyboardInterrupt):
             jaxdla.grow(KEY, 70, out=tmp_path)

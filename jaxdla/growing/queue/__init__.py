@@ -1,0 +1,1 @@
+"""An ensemble's one queue of clusters, and the cores and devices that take from it."""
