@@ -1,6 +1,7 @@
 """Start shapes, in time and memory proportional to their sites."""
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,8 @@ from jaxdla.model.geometry import Geometry, find_geometry
 from jaxdla.model.quantities import check_count
 from jaxdla.model.starts import Sites, check_start_size, max_start_extent
 
+_NAME = "the start shape"
+
 
 def _lines(radius: int, directions: Any) -> np.ndarray:
     steps = np.arange(-radius, radius + 1, dtype=np.int64)
@@ -19,13 +22,15 @@ def _lines(radius: int, directions: Any) -> np.ndarray:
 
 def _rows(half: int, dimension: int) -> np.ndarray:
     """The sites with x = 0 whose other coordinates are at most `half` in size."""
-    check_start_size(2 * (2 * half + 1) ** (dimension - 1), "the start shape")
     others = np.indices((2 * half + 1,) * (dimension - 1), np.int64).reshape(dimension - 1, -1).T - half
     return np.pad(others, ((0, 0), (1, 0)))
 
 
 def _ring(radius: int, geometry: Geometry) -> np.ndarray:
     """The sites whose distance rounds to r, which for a whole squared distance D means r^2 - r < D <= r^2 + r."""
+    if geometry.dimension == 3:  # Counting a shell's sites takes as much memory as listing them, so its volume serves.
+        volume = 4 * math.pi * radius**2 / abs(np.linalg.det(geometry.basis))
+        check_start_size(max(1, int(float(f"{volume:.2g}"))), _NAME, about=True)
     east = np.eye(geometry.dimension, dtype=np.int64)[0]
     rows = _rows(int((radius + 1) * np.linalg.norm(np.linalg.inv(geometry.basis), axis=0).max()), geometry.dimension)
     constant = geometry.squared_length(rows.T)
@@ -41,12 +46,15 @@ def _ring(radius: int, geometry: Geometry) -> np.ndarray:
 
     (left, right), (hole_left, hole_right) = within(radius**2 + radius), within(radius**2 - radius - (radius == 0))
     firsts, counts = np.append(left, hole_right), np.maximum(np.append(hole_left - left, right - hole_right), 0)
+    check_start_size(int(counts.sum()), _NAME)
     sites = np.repeat(np.tile(rows, (2, 1)), counts, axis=0)
     sites[:, 0] = np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(len(sites))
     return sites
 
 
 def _box(radius: int, geometry: Geometry) -> np.ndarray:
+    filled, hollow = (max(side, 0) ** geometry.dimension for side in (2 * radius + 1, 2 * radius - 1))
+    check_start_size(filled - hollow, _NAME)
     face = _rows(radius, geometry.dimension)
     face[:, 0] = radius
     sides = itertools.product(range(geometry.dimension), (1, -1))

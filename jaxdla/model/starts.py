@@ -66,13 +66,14 @@ def max_start_extent(geometry: Geometry) -> int:
     return geometry.max_extent - START_MARGIN
 
 
-def check_start_size(count: int, name: str) -> None:
-    """Refuses a start of `count` sites that is empty or too large, before it is built."""
+def check_start_size(count: int, name: str, *, about: bool = False) -> None:
+    """Refuses a start of `count` sites that is empty or too large, before it is built. It may be `about` so many."""
+    counted = f"about {count:,}" if about else f"{count:,}"
     if count == 0:
         raise InputError(f"{name} has no sites; it needs at least one.")
     if count > MAX_MASS:
-        raise InputError(f"{name} has {count:,} sites; the limit on mass is {MAX_MASS:,}.")
-    require_memory(count * _CHECK_BYTES_PER_SITE, f"{name}, with {count:,} sites,")
+        raise InputError(f"{name} has {counted} sites; the limit on mass is {MAX_MASS:,}.")
+    require_memory(count * _CHECK_BYTES_PER_SITE, f"{name}, with {counted} sites,")
 
 
 def centre_of(sites: Sites) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_shapes_on_the_other_lattices(space, name, holds):
     [
         ("plus", 3, "triangular", "triangular lattice has no start shape 'plus': use one of ring, bar"),
         ("bar", 40_000, "cubic", "at most 32,766"),
-        ("box", 30_000, "cubic", "the limit on mass"),
+        ("box", 32_766, "cubic", "has 25,766,658,146 sites; the limit on mass"),
         ("bar", 1, "hexagonal", "unknown space 'hexagonal': use one of square, triangular, cubic"),
     ],
 )
@@ -83,3 +84,17 @@ def test_a_ring_whose_box_would_not_fit_in_memory():
 def test_refusals(name, radius, message):
     with pytest.raises(InputError, match=message):
         start_shape(name, radius)
+
+
+@pytest.mark.parametrize(
+    ("name", "space"),
+    [("box", "square"), ("box", "cubic"), ("box", "continuum3d"), ("ring", "triangular"), ("ring", "cubic")],
+)
+def test_a_refusal_gives_the_shapes_true_count(name, space, monkeypatch):
+    count = len(start_shape(name, 60, space=space))
+    monkeypatch.setattr("jaxdla.model.starts.MAX_MASS", 10)
+    with pytest.raises(InputError, match="limit on mass") as refusal:
+        start_shape(name, 60, space=space)
+    about, said = re.search(r"has (about )?([\d,]+) sites", str(refusal.value)).groups()
+    assert int(said.replace(",", "")) == pytest.approx(count, rel=0.05 if about else 0)
+    assert bool(about) == ((name, space) == ("ring", "cubic"))
