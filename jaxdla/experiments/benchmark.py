@@ -1,22 +1,21 @@
 """Measure jaxdla's speed as a ratio to the C++ baseline, in paired runs."""
 
 import math
-import statistics
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
 from jaxdla.errors import InputError
-from jaxdla.experiments import contestants
-from jaxdla.experiments.contestants import Baseline, in_new_process, on_cores
+from jaxdla.experiments.timing import contestants
+from jaxdla.experiments.timing.contestants import Baseline, on_cores, show
+from jaxdla.experiments.timing.ensembles import PARTS, Ensembles
 from jaxdla.model.geometry import GEOMETRIES, SQUARE, find_geometry
-from jaxdla.model.limits import MAX_MASS, MAX_POPULATION
+from jaxdla.model.limits import MAX_CLUSTERS, MAX_MASS, MAX_POPULATION
 from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.command_line import run
-from jaxdla.terminal.flag_types import define_count, define_parsed
+from jaxdla.terminal.flag_types import define_count, define_parsed, define_path
 
 USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles|settings] [--space=cubic]
 
@@ -34,11 +33,17 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     which = "growth alone, the whole command, ensembles, or the settings of the square lattice"
     flags.DEFINE_enum("work", "growth", works, which, flag_values=flag_values)
     define_parsed("space", SQUARE.name, ", ".join(GEOMETRIES), flag_values, lambda text: find_geometry(text).name)
-    define_count("particles", None, "final mass; 1e6 unless --lattice_size is given", flag_values, 1000, MAX_MASS)
+    define_count(
+        "particles", None, "final mass; by default 1e6, and 1e3 and 1e4 for ensembles", flag_values, 1000, MAX_MASS
+    )
     define_count("lattice_size", None, "grow to this edge, a power of two", flag_values, 1024, LARGEST_BASELINE_LATTICE)
     define_count("population", None, "jaxdla's walkers a round; by default its own", flag_values, 1, MAX_POPULATION)
     define_count("cores", 1, "for jaxdla; the baseline always has one", flag_values, 1)
     define_count("pairs", 5, "how many runs of each, with seeds 1, 2, ...", flag_values, 1)
+    define_path("against", None, "another checkout to time by turns, for growth and ensembles", flag_values)
+    part = "of ensembles, only: one core beside the baseline, two cores, the whole command, or tiny clusters"
+    flags.DEFINE_enum("part", None, list(PARTS), part, flag_values=flag_values)
+    define_count("clusters", None, "in each ensemble; by default a few seconds' worth", flag_values, 1, MAX_CLUSTERS)
 
 
 def main(options: flags.FlagValues, positional: list[str]) -> None:
@@ -51,16 +56,25 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
         )
     if options.work == "settings" and space != SQUARE.name:
         raise InputError("--work=settings is for the square lattice; leave out --space.")
+    if options.work != "ensembles" and (options.part or options.clusters):
+        raise InputError("--part and --clusters are for --work=ensembles; add that, or leave them out.")
+    if options.against and options.work not in ("growth", "ensembles"):
+        raise InputError("--against is for --work=growth and --work=ensembles; leave it out.")
+    against = contestants.find_checkout(options.against) if options.against else None
     particles = options.particles or (None if options.lattice_size else DEFAULT_PARTICLES)
     seeds = range(1, options.pairs + 1)
-    if options.work == "ensembles":
-        return compare_cores(space, seeds)
     with tempfile.TemporaryDirectory() as scratch:
+        if options.work == "ensembles":
+            sizes = options.particles, options.clusters, options.population
+            ensembles = Ensembles(space, seeds, *sizes, against, Path(scratch))
+            for name in [options.part] if options.part else PARTS:
+                PARTS[name](ensembles)
+            return None
         if options.work == "command":
             return compare_command(space, seeds, options.cores, particles or DEFAULT_PARTICLES, Path(scratch))
         baseline = Baseline(space, Path(scratch))
         if options.work == "growth":
-            compare_growth(baseline, seeds, options.cores, particles, options.lattice_size, options.population)
+            compare_growth(baseline, seeds, options.cores, particles, edge, options.population, against)
         else:
             compare_settings(baseline, seeds, particles or DEFAULT_PARTICLES)
 
@@ -72,19 +86,20 @@ def compare_growth(
     particles: int | None,
     lattice_size: int | None,
     population: int | None,
+    against: Path | None,
 ) -> None:
-    theirs, ours = [], []
+    sizes = {"particles": particles, "lattice_size": lattice_size, "population": population}
+    theirs, ours, others = [], [], []
     for seed in seeds:
         with on_cores(1):
             theirs.append(baseline.time(seed, particles, lattice_size))
-        with on_cores(cores):
-            ours.append(
-                in_new_process(
-                    contestants.time_growth, {"space": baseline.space}, seed, particles, lattice_size, population
-                )
-            )
-    show("times the baseline's rate", [a.rate / b.rate for a, b in zip(ours, theirs, strict=True)], ".2f")
-    for name, timings in (("jaxdla", ours), ("baseline", theirs)):
+        ours.append(contestants.time_growth({"space": baseline.space}, seed, cores, None, **sizes))
+        if against:
+            others.append(contestants.time_growth({"space": baseline.space}, seed, cores, against, **sizes))
+    rivals = {"baseline": theirs} | ({"other checkout": others} if against else {})
+    for name, timings in rivals.items():
+        show(f"times the {name}'s rate", [a.rate / b.rate for a, b in zip(ours, timings, strict=True)], ".2f")
+    for name, timings in ({"jaxdla": ours} | rivals).items():
         show(f"{name}: particles", [each.particles for each in timings], ",.0f")
         show(f"{name}: particles a second", [each.rate for each in timings], ",.0f")
         if not math.isnan(timings[0].steps):
@@ -102,8 +117,8 @@ def compare_command(space: str, seeds: range, cores: int, particles: int, scratc
         with on_cores(cores):
             theirs.append(contestants.time_jax())
             for seconds in ours.values():
-                folders = scratch / "run", scratch / f"cache{seed}"
-                seconds.append(contestants.time_command(space, seed, particles, *folders))
+                arguments = [f"--space={space}", f"--particles={particles}", f"--seed={seed}"]
+                seconds.append(contestants.time_command(arguments, scratch / "run", scratch / f"cache{seed}"))
     show("starting JAX, s", theirs, ".2f")
     for name, seconds in ours.items():
         show(f"{name}, s", seconds)
@@ -114,8 +129,7 @@ def compare_settings(baseline: Baseline, seeds: range, particles: int) -> None:
     """Scenes against the plain model. Drifts and breakdown, at smaller masses, against the baseline at a larger one."""
 
     def ours(seed: int, mass: int, **settings: Any) -> contestants.Timing:
-        with on_cores(1):
-            return in_new_process(contestants.time_growth, settings, seed, mass)
+        return contestants.time_growth(settings, seed, particles=mass)
 
     radius = round(BOX_RADIUS * (particles / DEFAULT_PARTICLES) ** 0.6)
     box = start_shape("box", radius)
@@ -136,24 +150,6 @@ def compare_settings(baseline: Baseline, seeds: range, particles: int) -> None:
     for eta in ETAS:
         seconds = [ours(seed, particles // 100, eta=eta).seconds for seed in seeds]
         show(f"eta {eta}: {particles // 100:,}, times that", [each / theirs for each in seconds], ".3f")
-
-
-def compare_cores(space: str, seeds: range) -> None:
-    def seconds(cores: int, seed: int, *request: object) -> float:
-        with on_cores(cores):
-            return in_new_process(contestants.time_ensemble, space, seed, *request)
-
-    pairs = [(seconds(1, seed, 200, 10**5), seconds(2, seed, 200, 10**5)) for seed in seeds]
-    show("200 clusters of 1e5 on one core, s", [one for one, _ in pairs])
-    show("speed-up on two cores", [one / two for one, two in pairs], ".2f")
-    show("1e6 clusters of 5 on two cores, s", [seconds(2, seed, 10**6, 5) for seed in seeds])
-    bar = start_shape("bar", 750, space=space)
-    show("40,000 arrivals on a bar of 1,501, s", [seconds(2, seed, 40_000, len(bar) + 1, bar) for seed in seeds])
-
-
-def show(name: str, values: Sequence[float], style: str = ".1f") -> None:
-    spread = f"  ({min(values):{style}} to {max(values):{style}})" if len(values) > 1 else ""
-    print(f"{name:<44}{statistics.median(values):{style}}{spread}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,10 @@ import sys
 import pytest
 
 from jaxdla.errors import JaxdlaError
-from jaxdla.experiments import contestants
+from jaxdla.experiments import benchmark
+from jaxdla.experiments.timing import contestants, timed
+from jaxdla.machine import usable_cores
+from tests.runs.folders import command as run_command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmark pins processes to cores")
 
@@ -56,6 +59,33 @@ def test_the_whole_command_is_timed_against_starting_jax():
     command = [sys.executable, "-m", "jaxdla.experiments.benchmark", "--work=command", "--particles=1e3", "--pairs=1"]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert re.findall(r"(?m)^(.*), times starting JAX +[\d.]+$", report) == ["nothing cached", "second run"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("g++") is None or usable_cores() < 2, reason="needs a C++ compiler and two cores")
+@pytest.mark.parametrize(
+    ("part", "ratios"),
+    [
+        ("baseline", ["the baseline's rate", "the other checkout's rate"]),
+        ("cores", ["the rate on one"]),
+        ("command", ["grow_ensemble's time", "the growth in its run.json"]),
+    ],
+)
+def test_each_part_of_the_ensembles_is_timed(part, ratios):
+    sizes = ["--particles=1e3", "--clusters=2", "--pairs=1"]
+    status, said = run_command(benchmark, "--work=ensembles", f"--part={part}", f"--against={timed.location()}", *sizes)
+    assert (status, "2 clusters of 1,000" in said) == (0, True), said
+    assert re.findall(r"(?m)^  times (.*?)  +[\d.]+$", said) == ratios
+
+
+def test_it_is_the_other_checkout_that_is_timed(tmp_path):
+    assert "has no folder jaxdla" in run_command(benchmark, f"--against={tmp_path}")[1]
+    (tmp_path / "jaxdla").mkdir()
+    (tmp_path / "jaxdla" / "__init__.py").touch()
+    with contestants.Product(1, tmp_path) as product:
+        assert product.call(timed.location) == str(tmp_path)
+        with pytest.raises(JaxdlaError, match="No module named"):
+            product.call(timed.ensemble, {}, 1, 2, 5)
 
 
 def test_a_missing_compiler_is_named(monkeypatch, tmp_path):

@@ -1,24 +1,23 @@
 """What the benchmark times: the C++ baseline and jaxdla, each in a process of its own on given cores."""
 
-import concurrent.futures
 import contextlib
 import math
-import multiprocessing
 import os
+import pickle
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from jaxdla.errors import JaxdlaError
+from jaxdla.errors import InputError, JaxdlaError
+from jaxdla.experiments.timing import timed
 from jaxdla.files.shipped import shipped_folder
 from jaxdla.model.geometry import SQUARE
-from jaxdla.model.settings import make_model
-from jaxdla.storage.costs import peak_memory
 
 T = TypeVar("T")
 
@@ -50,68 +49,77 @@ class Baseline:
             raise JaxdlaError("The baseline needs a C++ compiler; install g++, or name another in the variable CXX.")
         _run([compiler, "-std=c++17", "-O3", "-march=native", "-o", self._program, str(source)])
 
-    def time(self, seed: int, particles: int | None, lattice_size: int | None) -> Timing:
+    def time(self, seed: int, particles: int | None, lattice_size: int | None = None, clusters: int = 1) -> Timing:
         mass = particles or 10**12
         if self.space != SQUARE.name:
-            report = _run([self._program, self.space, str(mass), "1", str(seed)]).stdout
-            return Timing(mass, mass / float(report.split()[1]))
+            report = _run([self._program, self.space, str(mass), str(clusters), str(seed)]).stdout
+            return Timing(clusters * mass, clusters * mass / float(report.split()[1]))
         side_bits = max(10, math.ceil(math.log2(lattice_size or SIDE_FACTOR * mass**SIDE_EXPONENT)))
-        report = _run([self._program, *map(str, [mass, seed, 4, side_bits])]).stderr
+        report = _run([self._program, *map(str, [mass, seed, 4, side_bits, clusters])]).stderr
         grown, _, rate, squares, lines = map(float, re.findall(r"\d+\.?\d*", report))
         return Timing(int(grown), grown / rate, squares + lines)
 
 
+class Product(contextlib.AbstractContextManager):
+    """A new process on so many cores, which runs the functions of `timed` on this jaxdla or on another checkout's."""
+
+    def __init__(self, cores: int, checkout: Path | None = None) -> None:
+        self._checkout = Path(checkout or timed.location()).resolve()
+        command = [sys.executable, "-P", timed.__file__]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(self._checkout), *sys.path])}
+        with on_cores(cores):
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        self._process.communicate()
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        requests, answers = self._process.stdin, self._process.stdout
+        assert requests is not None
+        assert answers is not None
+        try:
+            pickle.dump((function.__name__, arguments), requests)
+            requests.flush()
+            result, error = pickle.load(answers)
+        except (EOFError, OSError):
+            result, error = None, "its process died."
+        if error is not None:
+            raise JaxdlaError(f"timing the jaxdla in {self._checkout} failed: {error}")
+        return result
+
+
+def find_checkout(path: str) -> Path:
+    """Without this check the installed jaxdla would be timed in its place, in silence."""
+    checkout = Path(path).expanduser()
+    if not (checkout / "jaxdla" / "__init__.py").is_file():
+        raise InputError(f"{checkout} has no folder jaxdla; give the top folder of another checkout as --against.")
+    return checkout
+
+
 def time_growth(
-    settings: dict[str, Any],
-    seed: int,
-    particles: int | None,
-    lattice_size: int | None = None,
-    population: int | None = None,
+    settings: dict[str, Any], seed: int, cores: int = 1, checkout: Path | None = None, **sizes: int | None
 ) -> Timing:
-    from jaxdla.engine.stream import seed_key
-    from jaxdla.growing.grower import Grower
-    from jaxdla.growing.order import make_grower, make_order
-
-    began, model = time.perf_counter(), make_model(**settings)
-    order = make_order(seed_key(seed), model, particles, lattice_size=lattice_size, population=population)
-    grower = make_grower(order, order.key, None)
-    ready = time.perf_counter()
-    while not grower.finished:
-        grower.advance()
-    seconds, compiling = time.perf_counter() - ready - grower.compile_seconds, ready - began + grower.compile_seconds
-    timing = Timing(grower.mass - len(model.start) + 1, seconds, compile_seconds=compiling, peak_bytes=peak_memory())
-    if not isinstance(grower, Grower):
-        return timing
-    steps = grower.draws / grower.arrivals - grower.setup.space.launch_draws
-    return timing._replace(steps=steps, replayed=grower.replayed / grower.arrivals)
+    """In a new process, so that nothing is compiled already, and the peak memory is its own."""
+    with Product(cores, checkout) as product:
+        return Timing(**product.call(timed.growth, settings, seed, sizes))
 
 
-def time_ensemble(space: str, seed: int, clusters: int, particles: int, start: Any = None) -> float:
-    """Seconds, once compiled."""
-    from jaxdla.engine.stream import seed_key
-    from jaxdla.runs.ensemble import grow_ensemble
-
-    grow_ensemble(seed_key(seed), 2, particles, start=start, space=space)
-    began = time.perf_counter()
-    grow_ensemble(seed_key(seed), clusters, particles, start=start, space=space)
-    return time.perf_counter() - began
-
-
-def time_command(space: str, seed: int, particles: int, folder: Path, cache: Path) -> float:
+def time_command(flags: list[str], folder: Path, cache: Path | None = None) -> float:
     """Seconds for the whole grow command, from starting Python to the picture."""
     shutil.rmtree(folder, ignore_errors=True)
-    flags = [f"--space={space}", f"--particles={particles}", f"--seed={seed}", f"--out={folder}"]
-    return _time_python("-m", "jaxdla.experiments.grow", *flags, JAX_COMPILATION_CACHE_DIR=str(cache))
+    environment = {"JAXDLA_PROGRAM_CACHE": "1"} | ({"JAX_COMPILATION_CACHE_DIR": str(cache)} if cache else {})
+    return _time_python("-m", "jaxdla.experiments.grow", *flags, f"--out={folder}", **environment)
 
 
 def time_jax() -> float:
     return _time_python("-c", "import jax; jax.devices()")
 
 
-def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
-    """So that nothing is compiled already, and the peak memory is its own."""
-    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def show(name: str, values: Sequence[float], style: str = ".1f") -> None:
+    """Prints their median and their range."""
+    spread = f"  ({min(values):{style}} to {max(values):{style}})" if len(values) > 1 else ""
+    print(f"{name:<44}{statistics.median(values):{style}}{spread}", flush=True)
 
 
 @contextlib.contextmanager
