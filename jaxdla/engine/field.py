@@ -62,7 +62,7 @@ def route(field: Field, level: Int, tile: Sequence[Int]) -> Route:
     index = jnp.int32(0)
     for middle, length, coordinate in zip(centre, shape, reversed(sheet_at), strict=True):
         index = index * length + middle + (coordinate >> grid.page_bits)
-    page_slot = once(len(field.pool) - 1 - index)
+    page_slot = once(field.pool.shape[-1] - 1 - index)
     page = jnp.int32(take(field.pool, page_slot))
     sheet_slot = once(page + 1 + _number(sheet_at, grid.page_bits))
     sheet = jnp.int32(take(field.pool, sheet_slot))

@@ -56,9 +56,12 @@ def freeze(physics: Physics, state: State, site: Place, freezes: Bool[Array, ""]
 
 
 def list_site(state: State, site: Place, wanted: Bool[Array, ""]) -> State:
-    """Lists a site with the number of the next walker to arrive. A row that is not wanted lies beyond those listed."""
+    """Lists a site and, if the rows have room, the number of the next walker to arrive.
+
+    A row that is not wanted lies beyond those listed.
+    """
     words = [word for part in site for word in (part, part >> 32)] if state.field.grid.fraction_bits else site
-    record = jnp.stack([*map(jnp.int32, (*words, *state.arrivals))])
+    record = jnp.stack([*map(jnp.int32, (*words, *state.arrivals))][: state.frozen.shape[-1]])
     return state._replace(frozen=put_row(state.frozen, state.listed, record), listed=state.listed + jnp.int32(wanted))
 
 

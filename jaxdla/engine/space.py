@@ -64,6 +64,7 @@ class Space(abc.ABC):
     move_names: tuple[str, str]  # Of a near and of a far step, in a walker's path.
 
     draws_by_the_leg: ClassVar[bool] = True  # Whether that is faster than drawing at each step.
+    has_short_draws: ClassVar[bool] = True  # If not, a short draw is the whole one, and no step is ever in doubt.
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_static(cls)  # So a space travels with the arguments, and selects the program.

@@ -6,7 +6,7 @@ docs/architecture.md gives the reasons.
 import functools
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -28,20 +28,41 @@ CPU_COMPILER_OPTIONS: dict[str, Any] = {
 }
 
 
-def take(array: Array, index: Any) -> Array:
+class Region(NamedTuple):
+    """Consecutive rows of an array, which the functions below read and write as an array of their own.
+
+    XLA has no views: a slice that is written to would be copied out and back.
+    """
+
+    whole: Array
+    first: Array
+    length: Array
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        return self.length, *self.whole.shape[1:]
+
+
+def take(array: Array | Region, index: Any) -> Array:
     """`array[index]` for indices known to be in bounds. Unsigned ones need only half of XLA's clamp."""
+    if isinstance(array, Region):
+        return take(array.whole, jnp.uint32(array.first) + jnp.uint32(index))
     index = jnp.uint32(index)
     rows = lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + array.ndim - 1)), (0,), (0,))
     return lax.gather(array, index[..., None], rows, (1, *array.shape[1:]), mode="promise_in_bounds")
 
 
-def window(array: Array, start: Array, length: int) -> Array:
+def window(array: Array | Region, start: Array, length: int) -> Array:
     """`array[start : start + length]`. Consecutive words vectorise; a window of a 2-D array does not."""
+    if isinstance(array, Region):
+        return window(array.whole, jnp.uint32(array.first) + jnp.uint32(start), length)
     return lax.dynamic_slice(array, (jnp.uint32(start),), (length,))
 
 
-def put_window(array: Array, start: Any, values: Array) -> Array:
+def put_window(array: Any, start: Any, values: Array) -> Any:
     """Overwrites the rows from `start` on, without the scatter that a single kernel cannot hold."""
+    if isinstance(array, Region):
+        return array._replace(whole=put_window(array.whole, jnp.uint32(array.first) + jnp.uint32(start), values))
     return lax.dynamic_update_slice(array, values, [jnp.uint32(start)] + [jnp.uint32(0)] * (array.ndim - 1))
 
 
@@ -74,7 +95,11 @@ def row(tree: T, index: Any) -> T:
 
 def put_row(tree: T, index: Any, values: T) -> T:
     """Overwrites one row of every array in a tree."""
-    return jax.tree.map(lambda array, value: put_window(array, index, value[None]), tree, values)
+    return jax.tree.map(lambda array, value: put_window(array, index, value[None]), tree, values, is_leaf=_is_region)
+
+
+def _is_region(node: Any) -> bool:
+    return isinstance(node, Region)
 
 
 def choose(condition: Array, if_true: T, if_false: T) -> T:
@@ -106,6 +131,16 @@ def other_lanes(mask: Array) -> Array:
     return mask & (mask - 1)
 
 
+def for_lanes(flags: Array, body: Callable[[Array, T], T], carry: T, while_: Callable[[T], Any] = lambda _: True) -> T:
+    """Runs `body(lane, carry)` for each lane whose flag is set, one after another, as long as `while_(carry)` holds."""
+
+    def visit(both: tuple[Array, T]) -> tuple[Array, T]:
+        mask, carry = both
+        return other_lanes(mask), body(once(first_lane(mask)), carry)
+
+    return lax.while_loop(lambda both: (both[0] != 0) & while_(both[1]), visit, (lane_mask(flags), carry))[1]
+
+
 def skipping_zeros(function: Callable[..., T], lane_by_lane: bool = True) -> Callable[..., T]:
     """For a costly `function(shared, index, ...)`, whose result means nothing if the index is 0.
 
@@ -113,17 +148,17 @@ def skipping_zeros(function: Callable[..., T], lane_by_lane: bool = True) -> Cal
     to the function, which then runs on all lanes.
     """
 
-    def in_turn(shared: Array, *own: Any) -> T:
-        def visit(carry: tuple[Array, T]) -> tuple[Array, T]:
-            lane = once(first_lane(carry[0]))
-            return other_lanes(carry[0]), put_row(carry[1], lane, function(shared, *row(own, lane)))
+    def in_turn(batched: Any, *arguments: Any) -> T:
+        def of_lane(lane: Any) -> Any:
+            return jax.tree.map(lambda is_own, array: take(array, lane) if is_own else array, batched, arguments)
 
-        shapes = jax.eval_shape(function, shared, *row(own, 0))
-        blank = jax.tree.map(lambda shape: jnp.zeros(len(own[0]), shape.dtype), shapes)
-        return lax.while_loop(lambda carry: carry[0] != 0, visit, (lane_mask(own[0] != 0), blank))[1]
+        indices, shapes = arguments[1], jax.eval_shape(function, *of_lane(0))
+        blank = jax.tree.map(lambda shape: jnp.zeros(len(indices), shape.dtype), shapes)
+        return for_lanes(indices != 0, lambda lane, found: put_row(found, lane, function(*of_lane(lane))), blank)
 
-    def in_one_lane(shared: Array, *own: Any) -> T:
-        return row(in_turn(shared, *jax.tree.map(lambda value: value[None], own)), 0)
+    def in_one_lane(shared: Any, *own: Any) -> T:
+        batched = jax.tree.map(lambda _: False, shared), *jax.tree.map(lambda _: True, own)
+        return row(in_turn(batched, shared, *jax.tree.map(lambda value: value[None], own)), 0)
 
     @custom_vmap
     def wrapped(*arguments: Any) -> T:
@@ -132,10 +167,12 @@ def skipping_zeros(function: Callable[..., T], lane_by_lane: bool = True) -> Cal
     @wrapped.def_vmap
     def on_lanes(lanes: int, batched: list, *arguments: Any) -> tuple[T, Any]:
         together = jax.vmap(function, jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched)))
-        if not lane_by_lane or batched[0] or lanes > 32 or not all(jax.tree.leaves(batched[1:])):
-            results = together(*arguments)
+        is_shared = not jax.tree.leaves(batched[0])[0]  # Of a region, the whole.
+        if lane_by_lane and is_shared and lanes <= 32 and all(jax.tree.leaves(batched[1:])):
+            in_turns = functools.partial(in_turn, tuple(batched))
+            results = lax.platform_dependent(*arguments, cpu=in_turns, default=together)
         else:
-            results = lax.platform_dependent(*arguments, cpu=in_turn, default=together)
+            results = together(*arguments)
         return results, jax.tree.map(lambda _: True, results)
 
     return wrapped

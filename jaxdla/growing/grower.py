@@ -42,11 +42,17 @@ class Batch(NamedTuple):
     walkers: UInt64[np.ndarray, " n"]
 
 
+def read_sites(model: Model, words: Int32[np.ndarray, "*sites words"]) -> Integer[np.ndarray, "*sites dimension"]:
+    """Sites as the engine lists them, in the caller's coordinates."""
+    sites = np.array(words, "<i4", order="C").view(model.geometry.site_dtype)
+    for axis in np.flatnonzero(model.centre):  # NumPy is slow to broadcast along so short an axis.
+        sites[..., axis] += model.centre[axis]
+    return sites
+
+
 def read_rows(model: Model, rows: np.ndarray) -> Batch:
     """The batch that these rows of a state's `frozen` list."""
-    dtype = model.geometry.site_dtype
-    sites = np.ascontiguousarray(rows[:, :-2], "<i4").view(dtype)
-    return Batch(sites + np.array(model.centre, dtype), host_numbers(rows[:, -2:].T))
+    return Batch(read_sites(model, rows[:, :-2]), host_numbers(rows[:, -2:].T))
 
 
 class Grower:
@@ -165,8 +171,8 @@ class Grower:
         def form(plain: bool) -> Program:
             return compiled(function, self._device, arguments, donate, plain=plain, **static)
 
-        words = next(len(each.field.pool) for each in arguments if isinstance(each, State))
-        plain = self._grows_plainly(words)
+        states = jax.tree.leaves(arguments, is_leaf=lambda node: isinstance(node, State))
+        plain = self._grows_plainly(next(len(each.field.pool) for each in states if isinstance(each, State)))
         if trial and self._plain is None:
             plain = compiler_check.needs_plain(form, trial) or plain
         return form(plain)

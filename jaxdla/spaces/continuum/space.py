@@ -53,6 +53,7 @@ class ContinuumSpace(Space):
     sticky_nearness = OCCUPIED
     tables = ()
     draws_by_the_leg = False  # Each step would copy its draws for the loops over the lanes.
+    has_short_draws = False
 
     def decisive(self) -> tuple[str, dict[str, Any]]:
         return "", {
