@@ -4,7 +4,7 @@ import dataclasses
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float64
@@ -13,18 +13,22 @@ from jaxdla.errors import InputError
 from jaxdla.files import text_files
 from jaxdla.files.paths import as_path, is_local
 from jaxdla.machine import require_memory
+from jaxdla.model.box import Box
 from jaxdla.model.geometry import CONTINUUM_2D, CONTINUUM_3D, FRACTION_BITS, SQUARE, Geometry, find_geometry
 from jaxdla.model.starts import check_start, check_start_size
 from jaxdla.readers import lineage
 from jaxdla.readers.arrays import object_table
-from jaxdla.readers.columns import Roles, find_roles
+from jaxdla.readers.arrival import is_arrival_order
+from jaxdla.readers.columns import find_roles
 from jaxdla.readers.coordinates import describe_columns, take_coordinates
 from jaxdla.readers.formats import file_table
-from jaxdla.readers.lineage import Parents, Positions
+from jaxdla.readers.lineage import Parents
 from jaxdla.readers.names import AXES
-from jaxdla.readers.options import Columns, Numbers, check_box
-from jaxdla.readers.reading import Reading, counted
-from jaxdla.readers.table import Picture, Table, leave_out_columns
+from jaxdla.readers.options import Columns, Numbers
+from jaxdla.readers.periods import find_box
+from jaxdla.readers.reading import Reading, counted, listed
+from jaxdla.readers.spheres import Radii, take_radii
+from jaxdla.readers.table import Picture, Positions, Roles, Table, leave_out_columns
 
 _RUN_SITES, _RUN_RECORD = "sites.npy", "run.json"
 _BYTES_PER_COORDINATE = 24  # The positions, and the copies that checking them makes.
@@ -39,10 +43,23 @@ class FileCluster:
     parents: Parents | None  # The row of the site to which each stuck, -1 for a root; None if the file does not say.
     ordered: bool  # Whether the rows are in order of arrival.
     description: str  # One line: how many sites, from which columns, and what was left out.
-    radii: Float64[np.ndarray, " sites"] | None = None  # In the unit of the positions; None if the file has none.
+    radii: Radii | None = None  # In the unit of the positions; None if the file has none.
     # The period of each axis, and 0 for one that has none; None if none has. The positions are not unwrapped.
     box: Float64[np.ndarray, " dimension"] | None = None
     picture: Picture | None = None  # If the file is one.
+
+
+class _Particles(NamedTuple):
+    positions: Positions
+    radii: Radii | None = None
+    parents: Parents | None = None
+
+    def among(self, rows: np.ndarray) -> "_Particles":
+        radii = None if self.radii is None else self.radii[rows]
+        return _Particles(self.positions[rows], radii, lineage.parents_among(rows, self.parents))
+
+    def are_in_order(self, box: Box | None) -> bool:
+        return is_arrival_order(self.positions, self.parents, self.radii, box)
 
 
 def read_cluster(
@@ -67,32 +84,39 @@ def read_cluster(
     parts its sites from its ground. `frame` chooses one of a trajectory's or a film's, from 0, or from -1 for the last.
     """
     reading = Reading(
-        _name_of(file), columns=columns, foreground=foreground, crop=crop, threshold=threshold, frame=frame
+        _name_of(file), columns=columns, foreground=foreground, box=box, crop=crop, threshold=threshold, frame=frame
     )
-    asked_box = check_box(box)
     table, run_geometry = _open(file, reading)
+    reading.pick_frame(1, usual=0)
+    if table.picture is None and (reading.crop or reading.threshold is not None):
+        reading.doubt("it is no picture, so it is read whole, with no crop or threshold.")
+    picture = table.picture
     table, roles = find_roles(table, reading)
     require_memory(table.values[:, :3].size * _BYTES_PER_COORDINATE, f"reading {reading.name}")
     coordinates, rows = take_coordinates(table, roles, reading)
     positions = _positions(coordinates, run_geometry)
-    parents, ordered = None, run_geometry is not None
+    periodic_box = find_box(table, roles, positions, reading)
+    particles, ordered = _Particles(positions), run_geometry is not None
     if not table.grid:
-        extras = {role: table.values[rows, column] for role, column in roles.items() if role not in AXES}
-        positions, parents, ordered, unused = _with_lineage(positions, extras, table, roles, reading)
-        roles = {role: column for role, column in roles.items() if role not in unused}
+        radii, roles = take_radii(table, roles, rows, positions, periodic_box, reading)
+        particles, ordered, roles = _with_lineage(
+            _Particles(positions, radii), periodic_box, table, rows, roles, reading
+        )
     leave_out_columns(table, list(roles.values()), reading)
-    origin = f"{describe_columns(table, roles)}, {'in' if ordered else 'with no'} order of arrival"
-    periods = _periods(asked_box, positions.shape[1], reading)
-    description = reading.description(positions.shape, origin)
-    return FileCluster(positions, parents, ordered, description, None, periods, table.picture)
+    description = reading.description(particles.positions.shape, _origin(table, roles, periodic_box, ordered, reading))
+    periods = np.array(periodic_box.periods) if periodic_box else None
+    return FileCluster(particles.positions, particles.parents, ordered, description, particles.radii, periods, picture)
 
 
-def _periods(asked: tuple[float, ...] | None, dimension: int, reading: Reading) -> np.ndarray | None:
-    if asked is None or not any(asked):
-        return None
-    if len(asked) not in (1, dimension):
-        raise reading.refusal(f"its sites have {dimension} coordinates, so --box takes {dimension} periods, or one.")
-    return np.resize(np.array(asked, np.float64), dimension)
+def _origin(table: Table, roles: Roles, box: Box | None, ordered: bool, reading: Reading) -> str:
+    """Where the sites come from, for the description."""
+    parts = [describe_columns(table, roles)]
+    if "radius" in roles and not table.name(roles["radius"]) and not reading.asks_for("radius"):
+        parts.append(f"with column {roles['radius'] + 1} taken for radii because the spheres then touch")
+    if box:
+        periods = listed(f"{period:g} in {axis}" for axis, period in zip(AXES, box.periods, strict=False) if period)
+        parts.append(f"with a period of {periods}")
+    return ", ".join([*parts, f"{'in' if ordered else 'with no'} order of arrival"])
 
 
 def read_start(
@@ -196,27 +220,31 @@ def _run_geometry(folder: Path) -> Geometry | None:
 
 
 def _with_lineage(
-    positions: Positions, extras: dict[str, np.ndarray], table: Table, roles: Roles, reading: Reading
-) -> tuple[Positions, Parents | None, bool, set[str]]:
-    """The positions without repeats, their parents, whether they are in order, and the `extras` that were no use."""
-    parents = lineage.parent_rows(extras, positions) if "parent" in extras else None
+    particles: _Particles, box: Box | None, table: Table, rows: np.ndarray | slice, roles: Roles, reading: Reading
+) -> tuple[_Particles, bool, Roles]:
+    """The particles with their parents and no repeats, whether they are in order, and the roles that were of use."""
+    extras = {role: table.values[rows, roles[role]] for role in ("id", "parent", "arrival") if role in roles}
+    parents = lineage.parent_rows(extras, particles.positions) if "parent" in extras else None
     unused = {"id", "parent"} if parents is None else set()
     if "parent" in extras and parents is None:
         reading.doubt(
             f"left out column {table.label(roles['parent'])}: each parent must be the number of one other row, "
             "with no loops. If the rows' numbers are in a column, name it with --columns=id=COLUMN."
         )
-    times = extras.get("arrival")
-    if (first := lineage.first_rows(positions)) is not None:
+    particles, times = particles._replace(parents=parents), extras.get("arrival")
+    if (first := lineage.first_rows(particles.positions)) is not None:
         kept, parents = lineage.without_repeats(first, parents)
-        positions, times = positions[kept], None if times is None else times[kept]
+        particles, times = particles.among(kept)._replace(parents=parents), None if times is None else times[kept]
         reading.doubt(f"dropped {(repeats := counted(len(first) - len(kept), 'repeated site'))}.")
         reading.leave_out(repeats)
+    ordered = False
     if times is not None and np.isfinite(times).all() and times.min() < times.max():
-        order = np.argsort(times, kind="stable")
-        by_time = positions[order], lineage.parents_among(order, parents)
+        by_time = particles.among(np.argsort(times, kind="stable"))
         # A time or a step could be of anything, so the sites must bear it out.
         is_stated = "arriv" in " ".join([table.name(roles["arrival"]), *reading.columns]).lower()
-        if is_stated or lineage.is_arrival_order(*by_time):
-            return *by_time, True, unused
-    return positions, parents, lineage.is_arrival_order(positions, parents), unused | {"arrival"}
+        if ordered := is_stated or by_time.are_in_order(box):
+            particles = by_time
+    if not ordered:
+        unused.add("arrival")
+        ordered = particles.are_in_order(box)
+    return particles, ordered, {role: column for role, column in roles.items() if role not in unused}

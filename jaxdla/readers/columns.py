@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from jaxdla.readers.guesses import SAY_WHICH, doubt_about, guess_order, is_matrix, lies_on_its_side
+from jaxdla.readers.guesses import SAY_WHICH, SPHERES, doubt_about, guess_order, is_matrix, lies_on_its_side
 from jaxdla.readers.matrices import as_matrix, is_mask
-from jaxdla.readers.names import AXES, EXTRAS, columns_called, names_axes, role_of, words_of
+from jaxdla.readers.names import AXES, EXTRAS, SIZES, columns_called, is_abbreviated, names_axes, role_of, words_of
 from jaxdla.readers.reading import Reading, listed, quoted
-from jaxdla.readers.table import Table, only_columns, refuse_bad_cells
-
-Roles = dict[str, int]  # The column of each of the AXES and EXTRAS that the table has.
+from jaxdla.readers.spheres import named_size
+from jaxdla.readers.table import Roles, Table, only_columns, refuse_bad_cells
 
 _DLAF = ("id", "parent", *AXES)
 
@@ -25,12 +24,18 @@ def find_roles(table: Table, reading: Reading) -> tuple[Table, Roles]:
         table = only_columns(table, _free_columns(table, {}), reading).transposed()
     asked, declined = _asked_roles(table, reading)
     named = {role_of(name): column for column, name in reversed(list(enumerate(table.names)))}
+    named |= named_size(table) | table.roles
+    if declined.union(asked).intersection(SIZES):  # What the caller says of one size holds for the other.
+        declined.update(SIZES)
     extras = {role: named[role] for role in EXTRAS if role in named and role not in declined}
     roles = {role: column for role, column in extras.items() if column not in asked.values()} | asked
     if "x" in roles:
         return table, roles
-    if axes := _named_axes(table, reading):
+    if axes := {axis: table.roles[axis] for axis in AXES if axis in table.roles} or _named_axes(table, reading):
         return table, roles | _without_flat_z(table, axes, reading)
+    if all(table.names):  # Among names that say nothing, as in a,b,d, one letter is no size either.
+        letters = [size for size in SIZES if size in roles and is_abbreviated(table.name(roles[size]))]
+        roles = {role: column for role, column in roles.items() if role in asked or role not in letters}
     return _guessed_roles(table, roles, reading)
 
 
@@ -128,14 +133,18 @@ def _guessed_roles(table: Table, roles: Roles, reading: Reading) -> tuple[Table,
             table = only_columns(table, free, reading).transposed()
             return table, _in_turn(table)
     order = guess_order(values, "id" in roles, reading.dimension)
+    if order == SPHERES and any(names):
+        order = None
     if order is None:
         refuse_bad_cells(table, free, reading, f"Correct it, or {SAY_WHICH}.")
         raise reading.refusal(doubt_about(values, free + 1, reading.dimension), table.place)
     guessed = dict(zip(order, free.tolist(), strict=True))
+    if any(map(reading.asks_for, SIZES)):
+        guessed.pop("radius", None)
     if any(names):
         axes = listed(table.name(guessed[axis]) or table.label(guessed[axis]) for axis in AXES if axis in guessed)
         reading.doubt(f"no header names x and y: reading {axes:.200} as them; --columns chooses others.")
-    elif order not in (AXES[: len(order)], _DLAF):
+    elif order not in (AXES[: len(order)], _DLAF, SPHERES):
         said = ", ".join(order).replace("id", "index")
         reading.doubt(f"no header names x and y: reading its columns as {said}; --columns chooses others.")
     elif order == AXES and reading.dimension is None and is_mask(values):

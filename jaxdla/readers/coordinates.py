@@ -4,11 +4,10 @@ import numpy as np
 
 from jaxdla.model.limits import MAX_COORDINATE
 from jaxdla.model.starts import is_whole
-from jaxdla.readers.columns import Roles
 from jaxdla.readers.guesses import fills_a_grid
 from jaxdla.readers.names import AXES, EXTRAS, role_of
 from jaxdla.readers.reading import Reading, counted, listed, quoted
-from jaxdla.readers.table import Table
+from jaxdla.readers.table import Roles, Table
 
 _LARGEST = 1e100  # Of a cluster's coordinates, so that sums of their squares stay finite.
 _SUSPECT_ROWS = 8  # Finding a cell again is slow, and a summary row is near one end.
@@ -45,7 +44,8 @@ def describe_columns(table: Table, roles: Roles) -> str:
     axes = [axis for axis in AXES if axis in roles]
     text = f"columns {listed(table.label(roles[axis]) for axis in axes)}"
     extras = [f"{role}: {table.label(roles[role])}" for role in EXTRAS if role in roles]
-    return table.grid or (f"{text} ({', '.join(extras)})" if extras else text)
+    text = f"{text} ({', '.join(extras)})" if extras else text
+    return table.grid or (f"{table.origin}, {text}" if table.origin else text)
 
 
 def _refuse_first(wrong: np.ndarray, cause: str, table: Table, roles: Roles, reading: Reading) -> None:

@@ -7,8 +7,10 @@ import numpy as np
 from jaxdla.readers.matrices import is_mask
 from jaxdla.readers.names import AXES
 from jaxdla.readers.reading import listed
+from jaxdla.readers.spheres import are_touching_radii
 
 SAY_WHICH = "say which are the coordinates with --columns, by name or by number from 1"
+SPHERES = (*AXES, "radius")
 WIDEST = 16  # A row of more numbers than this is no single site.
 _COMPARED_ROWS = 1000
 
@@ -32,6 +34,8 @@ def guess_order(values: np.ndarray, has_id: bool, dimension: int | None) -> tupl
     width = values.shape[1]
     if width == 2:
         return AXES[:2]
+    if width == 4 and are_touching_radii(values[:, :3], values[:, 3]):
+        return SPHERES
     is_numbered = not has_id and _counts_up(values[:, 0])
     if width == 3:
         if dimension == 3:
@@ -59,6 +63,12 @@ def doubt_about(values: np.ndarray, numbers: np.ndarray, dimension: int | None) 
     remedies = [f"If each row is a site, {SAY_WHICH}."]
     if width == 3 and dimension == 2:
         remedies.append("If they are x, y and z, choose a space of three dimensions, such as cubic.")
+    if width == 4 and (values[:, 3] > 0).all():
+        centres, size = ",".join(map(str, numbers[:3])), numbers[3]
+        remedies.append(
+            f"If they are centres and radii, of spheres that do not just touch, use --columns={centres},radius={size}; "
+            f"for diameters, diameter={size}."
+        )
     if width in (3, 4) and _is_field(values):
         columns = f"{','.join(map(str, numbers[:-1]))},occupied={numbers[-1]}"
         remedies.append(f"If the last is 0 where there is no site, use --columns={columns}.")

@@ -1,13 +1,12 @@
-"""Which site stuck to which, and whether the rows are in the order in which they did."""
+"""Which site stuck to which."""
 
 import numpy as np
-from jaxtyping import Float64, Int64
+from jaxtyping import Int64
 
-Positions = Float64[np.ndarray, "sites dimension"]
+from jaxdla.readers.table import Positions
+
 Parents = Int64[np.ndarray, " sites"]
 
-_TOUCHING = 1.8  # Spacings. The corner of a cube is 1.73 away, and the second site along an axis 2.
-_FEWEST, _MOST = 32, 1024  # Of the first rows, which are compared in pairs.
 _SAMPLE = 10_000
 
 
@@ -39,7 +38,7 @@ def _rows_by_id(parents: np.ndarray, ids: np.ndarray) -> Parents | None:
     if not (is_root | (ids[rows] == parents)).all():
         return None
     rows[is_root] = -1
-    return rows if _come_first(rows) or not _has_loop(rows) else None
+    return rows if come_first(rows) or not _has_loop(rows) else None
 
 
 def _misfit(parents: Parents, positions: Positions) -> tuple[float, int]:
@@ -49,7 +48,8 @@ def _misfit(parents: Parents, positions: Positions) -> tuple[float, int]:
     return (round(float(gaps.mean()), 6) if len(gaps) else np.inf), -len(children)
 
 
-def _come_first(parents: Parents) -> bool:
+def come_first(parents: Parents) -> bool:
+    """Whether each site is listed after its parent."""
     return bool((parents < np.arange(len(parents))).all())
 
 
@@ -76,7 +76,7 @@ def first_rows(positions: Positions) -> np.ndarray | None:
 def without_repeats(first: np.ndarray, parents: Parents | None) -> tuple[np.ndarray, Parents | None]:
     """The rows to keep, given `first_rows`, and their parents."""
     kept = np.flatnonzero(first == np.arange(len(first)))
-    if parents is not None and _come_first(parents):  # A later copy's children pass to the first.
+    if parents is not None and come_first(parents):  # A later copy's children pass to the first.
         parents = np.where(parents >= 0, first[parents], -1)
     return kept, parents_among(kept, parents)
 
@@ -88,46 +88,3 @@ def parents_among(kept: np.ndarray, parents: Parents | None) -> Parents | None:
     places = np.full(len(parents) + 1, -1)
     places[kept] = np.arange(len(kept))
     return places[parents[kept]]
-
-
-def is_arrival_order(positions: Positions, parents: Parents | None) -> bool:
-    """Whether the rows could have grown in this order, and do not look like a listing of a finished cluster.
-
-    A column of row numbers proves nothing, since a shuffled table gets one too. So the sites are asked: each must touch
-    an earlier one. Sorting, tracing the branches and flooding from the seed also give such orders, and are told by
-    their regularity.
-    """
-    if parents is not None and not _come_first(parents):
-        return False
-    if len(positions) < 2:
-        return True
-    # The first eighth of a shuffled cluster is too sparse to hang together.
-    head = positions[: np.clip(len(positions) // 8, _FEWEST, _MOST)]
-    distances = np.sqrt(sum((values[:, None] - values) ** 2 for values in head.T))
-    np.fill_diagonal(distances, np.inf)
-    spacing = np.median(distances.min(axis=1))
-    if parents is None and np.tril(distances <= _TOUCHING * spacing)[1:].any(axis=1).mean() < 0.95:
-        return False
-    if len(positions) < _FEWEST:  # Too few to show a pattern; only parents can vouch for them.
-        return parents is not None or not _is_sorted(positions)
-    late = positions[len(positions) // 2 :][-_SAMPLE:]
-    is_traced = np.median(np.linalg.norm(np.diff(late, axis=0), axis=1)) <= _TOUCHING * spacing
-    if parents is not None:
-        is_flooded = _is_monotonic(parents)
-    else:  # In a flood, each site's earliest neighbour is no earlier than the last one's. So it is in a sorted start.
-        earliest = ((distances <= reach * spacing).argmax(axis=1)[1:] for reach in (1.01, _TOUCHING))
-        is_flooded = any(map(_is_monotonic, earliest)) and not _is_sorted(head)
-    return not (is_traced or is_flooded or _is_sorted(positions))
-
-
-def _is_sorted(positions: Positions) -> bool:
-    """By a coordinate that varies, or by the distance from the first site, the origin or the centre of mass."""
-    sample = positions[:: max(1, len(positions) // _SAMPLE)]
-    centres = (positions[0], 0, positions.mean(axis=0))
-    keys = [*sample.T, *(np.linalg.norm(sample - centre, axis=1) for centre in centres)]
-    return any(np.ptp(key) > 0 and _is_monotonic(key) for key in keys)
-
-
-def _is_monotonic(values: np.ndarray) -> bool:
-    steps = np.diff(values)
-    return bool((steps >= -1e-9).all() or (steps <= 1e-9).all())

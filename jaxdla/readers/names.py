@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 
 AXES = ("x", "y", "z")
-EXTRAS = ("id", "parent", "arrival", "occupied")  # The other roles that a column can have.
+SIZES = ("radius", "diameter")
+EXTRAS = ("id", "parent", "arrival", "occupied", *SIZES)  # The other roles that a column can have.
 UNITS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 _ROLES = {
@@ -16,6 +17,11 @@ _ROLES = {
     # Two or three such columns place a site, but not as x, y and z do.
     "other": r"(rows?|cols?|columns?)( \w+)?|r|rho|radius|radii|theta|phi|angle|mass|weight",
 }
+_SIZES = {
+    "radius": r"((primary|particle|sphere|monomer) )*(radius|radii|rad|r ?p{0,2})",
+    "diameter": r"((primary|particle|sphere|monomer) )*(diameters?|diam?|d ?p{0,2})",
+}
+_SIZE_UNIT = r"( (px|[cmunp\xb5\u03bc]?m))?"
 _AUTOMATIC = re.compile(r"(v|var|col|column ?|field)?\d+", re.IGNORECASE)  # What programs call a nameless column.
 
 
@@ -38,6 +44,16 @@ def role_of(name: str) -> str:
     roles = [role for role, pattern in _ROLES.items() if re.fullmatch(pattern, words)]
     roles += [axis for axis in AXES if columns_called(axis, [name])]
     return "id" if name == "#" else next(iter(roles), "")
+
+
+def size_of(name: str) -> str:
+    """One of SIZES, or nothing. Only the numbers can confirm it, so it is no part of `role_of`."""
+    words = " ".join(words_of(name))
+    return next((size for size, pattern in _SIZES.items() if re.fullmatch(pattern + _SIZE_UNIT, words)), "")
+
+
+def is_abbreviated(name: str) -> bool:
+    return len("".join(words_of(name)[:1])) < 3
 
 
 def columns_called(axis: str, names: Sequence[str]) -> list[int]:

@@ -24,6 +24,7 @@ class Reading:
         role: str = "start",
         columns: Columns = None,
         foreground: str | None = None,
+        box: Numbers = None,
         crop: Numbers = None,
         threshold: Numbers = None,
         frame: Numbers = None,
@@ -33,9 +34,10 @@ class Reading:
         self.geometry = geometry
         self.columns = options.check_columns(columns)  # Each step removes those that it has obeyed.
         self.foreground = options.check_foreground(foreground)
+        self.box = options.check_box(box)
         self.crop = options.check_crop(crop)
         self.threshold = options.check_threshold(threshold)
-        self.frame = options.check_frame(frame)
+        self.frame = options.check_frame(frame)  # None again once it has been obeyed.
         self._omissions: list[str] = []
 
     @property
@@ -48,6 +50,23 @@ class Reading:
         found = [item for item in self.columns if item.lower() == word.lower()]
         self.columns = [item for item in self.columns if item not in found]
         return bool(found)
+
+    def asks_for(self, role: str) -> bool:
+        """Whether `columns` gives this role to a column, or to none."""
+        return any(item.lower().partition("=")[0].strip() == role and "=" in item for item in self.columns)
+
+    def pick_frame(self, count: int, usual: int) -> int:
+        """Which of so many frames to read, from 0. If the caller does not say, it is the `usual` one: 0 or -1."""
+        asked, self.frame = self.frame, None
+        if asked is not None and not -count <= asked < count:
+            choices = f"; --frame must be from 0 to {count - 1:,}" if count > 1 else "; leave out --frame"
+            raise self.refusal(f"it holds {counted(count, 'frame')}, so it has no frame {asked:,}{choices}.")
+        if count > 1:
+            if asked is None:
+                which = "last" if usual else "first"
+                self.doubt(f"it holds {count:,} frames: using the {which}; --frame picks another.")
+            self.leave_out(counted(count - 1, "other frame"))
+        return (usual if asked is None else asked) % count
 
     def pick(self, kind: str, candidates: list[str], likely: list[str]) -> str:
         """The one array or sheet to read, of those that could hold the cluster."""

@@ -1,14 +1,17 @@
 """The form into which every format is read."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Shaped, UInt8
+from jaxtyping import Bool, Float64, Shaped, UInt8
 
 from jaxdla.model.starts import check_start_size
 from jaxdla.readers.reading import Reading, listed, quoted
+
+Positions = Float64[np.ndarray, "sites dimension"]
+Roles = dict[str, int]  # The column of each of the AXES and EXTRAS that a table has.
 
 _LISTED_COLUMNS = 16
 
@@ -43,7 +46,11 @@ class Table:
     breaks: Sequence[int] | np.ndarray = ()  # The rows that follow an empty line.
     grid: str = ""  # If the rows are a picture's or a matrix's sites: which of its cells they are.
     picture: Picture | None = None
-    box: Sequence[float] | None = None  # If the file states them: the periods of x, y and z, and 0 for none.
+    roles: Roles = dataclasses.field(default_factory=dict)  # Those that the format fixes, whatever the names say.
+    periods: Mapping[int, float] = dataclasses.field(
+        default_factory=dict
+    )  # Of the columns that the file makes periodic.
+    origin: str = ""  # What descriptions say that the rows are, such as "the atoms of a LAMMPS dump".
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""

@@ -203,6 +203,6 @@ def test_extended_xyz_with_several_frames(tmp_path):
         cluster = read_cluster(tmp_path / "film.xyz")
     assert cluster.positions.tolist() == [[0, 0, 1], [0, 1, 1], [0, 1, 2]]
     assert (cluster.parents.tolist(), cluster.ordered) == ([-1, 0, 1], True)
-    assert cluster.description.endswith(
-        """1 earlier frame, line 5 ('pbc="F F F"') and columns 'species' and 'radius'."""
-    )
+    assert (cluster.radii.tolist(), cluster.box) == ([0.5] * 3, None)
+    assert cluster.description.endswith("left out 1 other frame and column 'species'.")
+    assert read_cluster(tmp_path / "film.xyz", frame=0).positions.tolist() == [[0, 0, 1]]

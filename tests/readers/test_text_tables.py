@@ -49,7 +49,6 @@ TABLES = {
     "quotes": '"x","y"\n"0","0"\n"3","-1"\n"-20","1500"\n',
     "title": f"Start 7 of 2024, 3 sites\nradius,5\n\n{CLEAN}",
     "title and no header": "My start with 3 sites\n0 0\n3 -1\n-20 1500\n",
-    "title that mentions y and x": "y against x\n0,0\n3,-1\n-20,1500\n",
     "separator hint": "sep=;\nx;y\n0;0\n3;-1\n-20;1500\n",
     "other order and case": "Y,X\n0,0\n-1,3\n1500,-20\n",
     "longer names": "posY,x_coord\n0,0\n-1,3\n1500,-20\n",

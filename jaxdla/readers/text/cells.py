@@ -23,6 +23,7 @@ _QUOTED_COMMENT = re.compile(r'^"#[^"\n]+"[,;\t]*$', re.MULTILINE)  # As a sprea
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(?:\.(?:[0-9]{0,2}|[0-9]{4,30}))?(?:[eE][-+]?[0-9]{1,2})?")
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "t": 1.0, "f": 0.0}
 _LONGEST_NUMBER = 200  # Characters.
+_LARGEST = 1e100  # Of the numbers in a header, so that products of them stay finite.
 
 
 class Line(NamedTuple):
@@ -91,3 +92,9 @@ def value_of_word(cell: str, decimal_mark: str) -> float:
     """The same in a column of words, where true and false count as 1 and 0."""
     word = cell.strip(" \t'\"")
     return _TRUTHS[word.lower()] if word.lower() in _TRUTHS else value_of(word, decimal_mark)
+
+
+def numbers_in(text: str, count: int) -> list[float] | None:
+    """The numbers in a line of a format's header; None unless it is just so many."""
+    numbers = [value_of(word, ".") for word in text.split(maxsplit=count)]
+    return numbers if len(numbers) == count and all(abs(number) < _LARGEST for number in numbers) else None

@@ -13,9 +13,14 @@ _LONGEST_HEADER = 10**5  # Characters.
 _CANDIDATES = 1000  # Lines above the rows that may be the header.
 _UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|-|px|pixels?|sites?|cells?|(lattice )?units?|a\.u\.|\D?m|", re.IGNORECASE)
 _COMMENT_LEAD = re.compile(r'^[\s"]*+(?:#|%|//|!)++\s*+(?:(?:columns?|fields?)\b\s*[:=]?)?', re.IGNORECASE)
-_KEYWORD = re.compile(r"^\s*+(?:ITEM: ATOMS|(?:variables|columns|fields)\s*[:=])", re.IGNORECASE)  # LAMMPS, Tecplot.
+_KEYWORD = re.compile(r"^\s*+(?:variables|columns|fields)\s*[:=]", re.IGNORECASE)  # Tecplot.
 _SETTING = re.compile(r"=|[^\W\d]:")  # As in N = 100 or radius: 5.
-_SWAPPED = re.compile(r"\by\W{1,3}x\b|\brows?\W{1,3}col", re.IGNORECASE)
+_SWAPPED = re.compile(
+    r"\byx\b|\brows?\W{1,3}col|\by\b.{0,30}\b(?:first|col)|\b(?:first|col).{0,30}\by\b", re.IGNORECASE
+)
+# x, pos_x, posX, x0 and xpos.
+_AXIS = re.compile(r"(?:(?<![^\W_])|(?<=pos)|(?<=[a-z])(?=[XY]))[xyXY](?=s\b|pos|coord|val|[A-Z][a-z]|[\W\d_]|$)")
+_VALUE_OF_SETTING = re.compile(r"[^\W\d]\s*+[:=]\s*+[-+.]*+\d")
 
 
 @dataclasses.dataclass
@@ -71,14 +76,26 @@ def account_for_titles(header: Header, layout: Layout, shape: tuple[int, ...], r
             reading.doubt(f"{doubt}: left it out.", place)
         elif not header.names and words and all(map(is_number, words)):
             reading.doubt(f"left out {quoted(line.text)}, which has more cells than the rows below it.", place)
-        elif not header.names and not reading.columns and _SWAPPED.search(line.text):
-            reading.doubt(f"{quoted(line.text)} is not read as a header; if y comes before x, use --columns.", place)
         if not re.fullmatch(r'\W*+|"?sep=.\W*|```\w*\s*', line.text):
             titles.append(line)
     if len(titles) > 2:
         reading.leave_out(f"{counted(len(titles), layout.unit)} above the table, from {quoted(titles[0].text)}")
     elif titles:
         reading.leave_out(listed(f"{layout.place(line.number)} ({quoted(line.text)})" for line in titles))
+
+
+def doubt_remarks_on_axes(header: Header, comments: list[Line], layout: Layout, reading: Reading) -> None:
+    """With no header that names x and y, any other line that does may say which is which. So may two together."""
+    if names_axes(header.names) or any("=" not in item or item[:2] in ("x=", "X=") for item in reading.columns):
+        return
+    named: set[str] = set()
+    for line in (*header.others, *comments):
+        text = line.text[:_LONGEST_HEADER]
+        named.update(axis.lower() for axis in _AXIS.findall(text))
+        if named == {"x", "y"} or _SWAPPED.search(text):
+            doubt = f"{quoted(text)} is not read as a header; if y comes before x, use --columns."
+            reading.doubt(doubt, layout.place(line.number))
+            return
 
 
 def _cells(line: Line, layout: Layout) -> list[str]:
@@ -112,7 +129,13 @@ def _split_names(line: Line, layout: Layout) -> tuple[list[str], list[str]]:
 def _names_with_axes(line: Line, top: Line, layout: Layout, reading: Reading) -> list[str]:
     """One name for each column, if the line is a header that names x and y. `top` is the first regular row."""
     cells, words = _split_names(line, layout)
+    if sum(bool(_VALUE_OF_SETTING.search(cell)) for cell in cells) > len(cells) / 2:  # As in x0=5,y0=5.
+        return []
     is_proper = bool(_cells(line, layout))
+    if layout.separator == WHITESPACE and len(cells) > layout.width:  # Names with spaces in them, set further apart.
+        apart = re.split(r"\s{2,}|\t", _COMMENT_LEAD.sub("", line.text[:_LONGEST_HEADER]).strip())
+        if len(apart) == layout.width and names_axes(apart) and not any(map(_SETTING.search, apart)):
+            return apart
     # A sentence may mention x and y, but it does not put a separator between them.
     is_delimited = is_proper and layout.separator != WHITESPACE and names_axes(cells)
     if is_delimited and len(cells) >= layout.width:

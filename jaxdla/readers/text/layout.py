@@ -24,6 +24,7 @@ class Layout:
     regular: dict[int, list[str]]  # The first cells of such rows, by line.
     decimal_mark: str  # Empty if the table does not show it.
     unit: str  # What messages count: lines, or rows if the text has been rewritten.
+    lines_above: int  # In the file, if the table is only a part of it.
 
     @property
     def top(self) -> int:
@@ -35,10 +36,10 @@ class Layout:
         return [column for column in range(min(width, _STUDIED_CELLS)) if column not in self.numeric]
 
     def place(self, number: int) -> str:
-        return f"{self.unit} {number}"
+        return f"{self.unit} {self.lines_above + number}"
 
 
-def find_layout(rows: list[Line], reading: Reading, unit: str) -> Layout:
+def find_layout(rows: list[Line], reading: Reading, unit: str, lines_above: int) -> Layout:
     tables = {
         separator: {row.number: _first_cells(row.text, separator) for row in rows}
         for separator in _SEPARATORS
@@ -47,7 +48,7 @@ def find_layout(rows: list[Line], reading: Reading, unit: str) -> Layout:
     separator = max(tables, key=lambda separator: _fit(list(tables[separator].values()), separator))
     numeric = _usual_numeric_columns(list(tables[separator].values()))
     if not numeric:
-        raise _no_sites(rows, reading, unit)
+        raise _no_sites(rows, reading, unit, lines_above)
     regular = {number: cells for number, cells in tables[separator].items() if _numeric_columns(cells) == numeric}
     top = min(regular)
     widths = collections.Counter(_count_cells(row.text, separator) for row in rows if row.number in regular)
@@ -55,7 +56,9 @@ def find_layout(rows: list[Line], reading: Reading, unit: str) -> Layout:
     blank = f" \t{separator}"
     filled = max(_count_cells(row.text.rstrip(blank), separator) for row in rows if row.number >= top)
     columns = [[cells[column] for cells in regular.values()] for column in numeric]
-    return Layout(separator, min(filled, padded), padded, numeric, regular, _decimal_mark(columns, separator), unit)
+    return Layout(
+        separator, min(filled, padded), padded, numeric, regular, _decimal_mark(columns, separator), unit, lines_above
+    )
 
 
 def _first_cells(line: str, separator: str) -> list[str]:
@@ -87,13 +90,13 @@ def _fit(table: list[list[str]], separator: str) -> tuple[float, int]:
     return len(alike) - torn * 2 / 3, -odd
 
 
-def _no_sites(rows: list[Line], reading: Reading, unit: str) -> InputError:
+def _no_sites(rows: list[Line], reading: Reading, unit: str, lines_above: int) -> InputError:
     suspect = next((row for row in rows if re.match(r"[\s,;|\"(\[+-]*+\d", row.text)), None)
     if suspect is None:
         return reading.no_sites("no row holds two numbers, x and y" if rows else "it is empty")
     return reading.refusal(
         f"{quoted(suspect.text)} has an empty or unreadable cell; a row needs two numbers, x and y.",
-        f"{unit} {suspect.number}",
+        f"{unit} {lines_above + suspect.number}",
     )
 
 

@@ -28,7 +28,7 @@ from jaxdla.readers.text.cells import (
     value_of_word,
     without_comment,
 )
-from jaxdla.readers.text.header import NO_LINE, Header, account_for_titles, find_header
+from jaxdla.readers.text.header import NO_LINE, Header, account_for_titles, doubt_remarks_on_axes, find_header
 from jaxdla.readers.text.layout import Layout, find_layout
 
 _BLOCK_CHARACTERS = 2**18  # Small enough that one odd row costs little.
@@ -38,18 +38,27 @@ _FORTRAN_EXPONENT = re.compile(r"[dD](?=[-+]\d)")
 _MOST_NAMED_ROWS = 8  # Of a table on its side.
 
 
-def rows_table(text: str, reading: Reading, names: list[str] | None = None, unit: str = "line") -> Table:
-    """`names` are the columns' if the format gives them, and then every line is a row. Messages count in `unit`s."""
+def rows_table(
+    text: str, reading: Reading, names: list[str] | None = None, unit: str = "line", lines_above: int = 0
+) -> Table:
+    """`names` are the columns' if the format gives them, and then every line is a row.
+
+    Messages count in `unit`s. If the text is part of a file, they add the `lines_above` it.
+    """
     lines = _first_lines(text)
     rows = [Line(number, content) for number, line in lines if (content := without_comment(line)).strip(" \t,;")]
-    layout = find_layout(rows, reading, unit)
-    if len(rows) == 1 and layout.width > WIDEST and not reading.columns:
+    layout = find_layout(rows, reading, unit, lines_above)
+    if names:  # Programs write such formats, and never group thousands.
+        layout = dataclasses.replace(layout, decimal_mark=layout.decimal_mark or ".")
+    elif len(rows) == 1 and layout.width > WIDEST and not reading.columns:
         cause = f"all {layout.width:,} numbers are in one row; put each site on a row of its own."
         raise reading.refusal(cause, layout.place(layout.top))
     header = Header(names, NO_LINE, rows[0].number, []) if names else find_header(lines, layout, reading)
     parser = _Parser(text, layout, header, reading)
     values, numbers = parser.read()
     account_for_titles(header, layout, values.shape, reading)
+    if not names:
+        doubt_remarks_on_axes(header, parser.remarks, layout, reading)
     table = Table(
         values,
         header.names,
@@ -96,6 +105,7 @@ class _Parser:
     layout: Layout
     header: Header
     reading: Reading
+    remarks: list[Line] = dataclasses.field(default_factory=list)  # The first comments among the rows.
 
     @property
     def width(self) -> int:
@@ -110,6 +120,9 @@ class _Parser:
             if has_comment_marks(block):
                 written, lines = lines, [without_comment(line) for line in lines]
                 comments += sum(map(str.__ne__, written, lines))
+                if len(self.remarks) < _SAMPLE_ROWS and re.search("[xyXY]", block):
+                    numbered = enumerate(zip(written, lines, strict=True), first + skipped)
+                    self.remarks += [Line(number, line[len(row) :]) for number, (line, row) in numbered if line != row]
             blank = f" \t{self.layout.separator}"
             lines = [line.rstrip(blank) for line in lines]
             numbers = np.flatnonzero(np.fromiter(map(bool, lines), bool, len(lines))) + first + skipped
