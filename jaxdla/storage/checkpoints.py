@@ -69,7 +69,7 @@ class CheckpointStore(contextlib.AbstractContextManager):
 
     def prepare(self) -> None:
         """Imports Orbax on the store's thread, so that the first save need not wait for that."""
-        self._thread.submit(importlib.import_module, "orbax.checkpoint.v1")
+        self._thread.submit(importlib.import_module, "orbax.checkpoint")
 
     def wait(self, block: bool = True) -> None:
         """Returns when everything is saved, or at once unless `block`. Raises what went wrong."""
