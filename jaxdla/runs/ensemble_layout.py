@@ -16,7 +16,7 @@ from jaxdla.runs.grown import known_mass
 from jaxdla.runs.layout import Layout
 from jaxdla.storage.ensemble_checkpoints import EnsembleCheckpoints
 from jaxdla.storage.goals import Goal
-from jaxdla.storage.load import CLUSTERS, EnsembleRun
+from jaxdla.storage.load import CLUSTERS, SITES, EnsembleRun
 from jaxdla.storage.measurements import growth_of
 from jaxdla.storage.orbax_files import DamagedCheckpointError
 from jaxdla.storage.record import Record, ending_name, write_record
@@ -59,6 +59,7 @@ class EnsembleLayout(Layout):
         if earlier == goal:
             self._checkpoints.copy_results(EnsembleRun(self.folder, self.record), self.hosts.pause)
         missing = self._checkpoints.missing(self._clusters)
+        self._checkpoints.begin_results()
         self._finished = self._clusters - sum(map(len, missing))
         sentence = f"Resuming with {self._finished:,} of {self._clusters:,} clusters finished."
         if earlier not in (None, goal) and not self._finished:
@@ -93,7 +94,7 @@ class EnsembleLayout(Layout):
         write_record(self.folder, self.record | self.costs.fields())
 
     def write_arrays(self) -> Record:
-        return self._checkpoints.write_results(self._clusters, self.hosts.pause)
+        return self._checkpoints.write_results(self.hosts.pause)
 
     def reported(self, run: EnsembleRun) -> tuple[Table, np.ndarray]:
         def growth(rows: np.ndarray) -> Table:
@@ -101,11 +102,15 @@ class EnsembleLayout(Layout):
             return growth_of(rows, self.order.particles)
 
         means = ensemble_table(map(growth, run.files[CLUSTERS].blocks(AVERAGED_AT_ONCE)))
-        first = next(self._checkpoints.blocks(1))
-        return means, first.sites[0, : int(first.rows["mass"][0]) if self.order.model.has_scene else None]
+        sites = run.files[SITES].read(0, 1) if SITES in run.files else next(self._checkpoints.blocks(1)).sites
+        mass = int(run.files[CLUSTERS].read(0, 1)["mass"][0]) if self.order.model.has_scene else None
+        return means, sites[0, :mass]
 
     def finished(self) -> None:
         self._checkpoints.prune(finished=True)
+
+    def close(self) -> None:
+        self._checkpoints.abandon_results()
 
     def _passed(self, name: str, held: int | None, asked: int) -> InputError:
         state, remedy = f"already has {held or 0:,} {name}", "ask for at least as many"

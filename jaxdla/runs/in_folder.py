@@ -64,6 +64,7 @@ class FolderRun:
             if any(each != decisive for each in given):
                 raise InputError("the processes of this job have different settings; give all of them the same flags.")
             layout = self._layout(hosts.on_first(lambda: self._take_folder(held)))
+            held.callback(layout.close)
             held.enter_context(layout.store)
             worked = not layout.record["finished"]
             while not layout.record["finished"]:

@@ -61,3 +61,6 @@ class Layout(abc.ABC):
 
     def finished(self) -> None:  # noqa: B027
         """The results and their record are written."""
+
+    def close(self) -> None:  # noqa: B027
+        """This start is over, however it ended, and the store is at rest."""

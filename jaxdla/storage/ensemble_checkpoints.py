@@ -6,25 +6,26 @@ checkpoints of one moment are a generation, and the last two generations are kep
 """
 
 import collections
-import hashlib
 import math
 import threading
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxdla.errors import StorageError
+from jaxdla.files.paths import is_local
 from jaxdla.model.settings import Model
 from jaxdla.storage.arrays import Pause
 from jaxdla.storage.checkpoints import FINISHED, FINISHED_AT_HEIGHT, GROWING, CheckpointStore
+from jaxdla.storage.ensemble_results import Block, EnsembleResults
 from jaxdla.storage.goals import Goal, padded
 from jaxdla.storage.load import CLUSTERS, SITES, EnsembleRun
 from jaxdla.storage.measurements import make_rows, row_dtype
 from jaxdla.storage.record import Record, ending_name
-from jaxdla.storage.results import write_arrays
 
 BLOCK_BYTES = 2**25  # Enough to hide Orbax's cost for each save.
+MEASURINGS_PER_BLOCK, SORTINGS_PER_BLOCK = 64, 16  # Doing either for each small cluster would outlast its growth.
 GENERATIONS_KEPT = 2
 LEAST_SAVED_WALKERS = 4096  # At full sticking. A smaller cluster is grown again as fast as it is restored.
 
@@ -32,54 +33,57 @@ LEAST_SAVED_WALKERS = 4096  # At full sticking. A smaller cluster is grown again
 Unfinished = tuple[np.ndarray, int, np.ndarray, int]
 
 
-class Block(NamedTuple):
-    first: int
-    rows: np.ndarray  # Of clusters.npy.
-    sites: np.ndarray  # Of all these clusters if the run keeps sites, and else only of cluster 0, for the picture.
+class Finished(NamedTuple):
+    """Consecutive clusters that have not been measured. Only in a scene have they `masses` and `endings`."""
 
-    @property
-    def stop(self) -> int:
-        return self.first + len(self.rows)
+    first: int
+    sites: np.ndarray
+    arrivals: np.ndarray
+    masses: np.ndarray | None
+    endings: np.ndarray | None
 
 
 class EnsembleCheckpoints:
     def __init__(self, store: CheckpointStore, model: Model, record: Record) -> None:
         self._store, self._model, self._notes = store, model, {"record": record}
+        self._folder, self._clusters = store.directory.parent, record["settings"]["clusters"]
         self._goal, self._keeps_sites = Goal.asked(record), record["settings"]["sites"]
         self.dtype = row_dtype(record, self._goal.particles, model.has_scene)
+        self._unmeasured: list[Finished] = []
         self._waiting: list[Block] = []
+        self._unmeasured_bytes = self._unsorted_bytes = 0
         self._lock = threading.Lock()
+        self._begun_results: EnsembleResults | None = None
+
+    def begin_results(self) -> None:
+        """From now on, blocks that come in order from cluster 0 go into the results too, and need not be read back.
+
+        That takes a disk, and members of one mass. Only the process that holds the folder may call this.
+        """
+        self.abandon_results()
+        if is_local(self._folder) and not self._model.has_scene:
+            self._begun_results = self._new_results({})
+
+    def abandon_results(self) -> None:
+        if (results := self._begun_results) is not None:
+            self._begun_results = None
+            results.files.abandon()
 
     def add(
         self, first: int, sites: np.ndarray, arrivals: np.ndarray, masses: np.ndarray | None, endings: np.ndarray | None
     ) -> None:
         """Measures finished clusters, and saves them once they fill a block. Several threads may call this."""
-        at_once = self._block_clusters(sites.shape[1])
-        for done in range(0, len(sites), at_once):
-            part = slice(done, done + at_once)
-            ends = [None if column is None else column[part] for column in (masses, endings)]
-            rows = make_rows(sites[part], arrivals[part], self._model, self.dtype, self._goal.particles, *ends)
-            kept = sites[part] if self._keeps_sites else sites[: first + done == 0].copy()
-            with self._lock:
-                self._waiting.append(Block(first + done, rows, kept))
-                self.save_finished(least_bytes=BLOCK_BYTES // 2)
+        with self._lock:
+            self._unmeasured.append(Finished(first, sites, arrivals, masses, endings))
+            self._unmeasured_bytes += sites.nbytes + len(sites) * self.dtype.itemsize
+            if self._unmeasured_bytes < BLOCK_BYTES // MEASURINGS_PER_BLOCK:
+                return
+        self._measure()
 
-    def save_finished(self, least_bytes: int = 0) -> None:
-        """Saves each run of consecutive clusters that is waiting, if it is that large."""
-        runs: list[list[Block]] = []
-        for block in sorted(self._waiting, key=lambda block: block.first):
-            if not runs or runs[-1][-1].stop != block.first:
-                runs.append([])
-            runs[-1].append(block)
-        self._waiting = []
-        for run in runs:
-            firsts, rows, sites = zip(*run, strict=True)
-            if sum(array.nbytes for array in rows + sites) >= least_bytes:
-                mass = max(each.shape[1] for each in sites)
-                joined = np.concatenate([padded(each, mass) for each in sites])
-                self._save_block(Block(firsts[0], np.concatenate(rows), joined))
-            else:
-                self._waiting += run
+    def save_finished(self) -> None:
+        """Saves all that has been added. No other thread may be adding."""
+        self._measure()
+        self._save_runs(least_bytes=0)
 
     def copy_results(self, run: EnsembleRun, pause: Pause) -> None:
         """Makes checkpoints out of sound results, for the clusters that have none."""
@@ -94,7 +98,7 @@ class EnsembleCheckpoints:
                 pause()
                 count = min(at_once, gap.stop - first)
                 sites = files[SITES].read(first, count) if SITES in files else no_sites
-                self._save_block(Block(first, files[CLUSTERS].read(first, count), sites))
+                self._store.later(self._save_block, Block(first, files[CLUSTERS].read(first, count), sites))
         self._store.wait()
 
     def missing(self, clusters: int) -> list[range]:
@@ -105,32 +109,27 @@ class EnsembleCheckpoints:
             covered = max(covered, indices.stop)
         return list(filter(None, [*gaps, range(covered, clusters)]))
 
-    def blocks(self, clusters: int) -> Iterator[Block]:
-        """The first `clusters` clusters in order, each once, checked as they are read."""
+    def blocks(self, clusters: int, first: int = 0) -> Iterator[Block]:
+        """The clusters from `first` up to `clusters` in order, each once, checked as they are read."""
         if self.missing(clusters):
             raise StorageError(f"checkpoints have vanished from {self._store.directory}; run the same command again.")
-        covered = 0
+        parts, covered = {}, first
         for name, indices in self._block_names().items():
             if covered < min(indices.stop, clusters):
-                arrays, part = self._store.load(name)[0], slice(covered - indices.start, clusters - indices.start)
-                yield Block(covered, arrays["rows"].view(self.dtype)[part], arrays["sites"][part])
+                parts[name] = covered, slice(covered - indices.start, clusters - indices.start)
                 covered = indices.stop
+        for (index, part), arrays in zip(parts.values(), self._store.load_each(parts), strict=True):
+            yield Block(index, arrays["rows"].view(self.dtype)[part], arrays["sites"][part])
 
-    def write_results(self, clusters: int, pause: Pause) -> Record:
-        """Writes the files of arrays, and gives their fields of the record."""
-        counts: Record = {"clusters": clusters, "mass": self._goal.particles, "arrivals": 0}
-        counts |= self._uneven_counts(clusters, pause) if self._model.has_scene else {}
-        members = hashlib.sha256()
-
-        def counted(block: Block) -> dict[str, np.ndarray]:
-            pause()
-            members.update(block.rows["sha256"].tobytes())
-            counts["arrivals"] += int(block.rows["arrivals"].sum())
-            return {CLUSTERS: block.rows, SITES: padded(block.sites, counts["mass"])}
-
-        lengths = dict.fromkeys([CLUSTERS, SITES] if self._keeps_sites else [CLUSTERS], clusters)
-        digests = write_arrays(self._store.directory.parent, lengths, map(counted, self.blocks(clusters)))
-        return digests | {"counts": counts, "members_sha256": members.hexdigest()}
+    def write_results(self, pause: Pause) -> Record:
+        """Writes the files of arrays, or what is left of them, and gives their fields of the record."""
+        results, self._begun_results = self._begun_results, None
+        results = results or self._new_results(self._uneven_counts(pause) if self._model.has_scene else {})
+        with results.files:
+            for block in self.blocks(self._clusters, results.written):
+                pause()
+                results.append(block)
+            return results.finish()
 
     def save_unfinished(self, generation: int, process: int, clusters: Mapping[int, Unfinished]) -> None:
         # In a scene a few walkers, and with eta a few sites, can take long.
@@ -179,10 +178,60 @@ class EnsembleCheckpoints:
     def _block_clusters(self, mass: int) -> int:
         return max(1, BLOCK_BYTES // (self.dtype.itemsize + self._model.start[0].nbytes * mass))
 
-    def _uneven_counts(self, clusters: int, pause: Pause) -> Record:
+    def _measure(self) -> None:
+        """Takes what has been added, and measures it while other threads go on."""
+        with self._lock:
+            pieces, self._unmeasured, self._unmeasured_bytes = self._unmeasured, [], 0
+        for first, sites, arrivals, *ends in _joined(pieces):
+            at_once = self._block_clusters(sites.shape[1])
+            for done in range(0, len(sites), at_once):
+                part = slice(done, done + at_once)
+                some_ends = [None if column is None else column[part] for column in ends]
+                rows = make_rows(sites[part], arrivals[part], self._model, self.dtype, self._goal.particles, *some_ends)
+                kept = sites[part] if self._keeps_sites else sites[: first + done == 0].copy()
+                self._hold(Block(first + done, rows, kept))
+
+    def _hold(self, block: Block) -> None:
+        with self._lock:
+            self._waiting.append(block)
+            self._unsorted_bytes += block.rows.nbytes + block.sites.nbytes
+            if self._unsorted_bytes >= BLOCK_BYTES // SORTINGS_PER_BLOCK:
+                self._save_runs(least_bytes=BLOCK_BYTES // 2)
+
+    def _save_runs(self, least_bytes: int) -> None:
+        """Saves each run of consecutive clusters that is waiting, if it is that large."""
+        runs: list[list[Block]] = []
+        for block in sorted(self._waiting, key=lambda block: block.first):
+            if not runs or runs[-1][-1].stop != block.first:
+                runs.append([])
+            runs[-1].append(block)
+        self._waiting, self._unsorted_bytes = [], 0
+        for run in runs:
+            if sum(block.rows.nbytes + block.sites.nbytes for block in run) >= least_bytes:
+                self._store.later(self._save_run, run)
+            else:
+                self._waiting += run
+
+    def _save_run(self, run: list[Block]) -> None:
+        firsts, rows, sites = zip(*run, strict=True)
+        mass = max(each.shape[1] for each in sites)
+        block = Block(firsts[0], np.concatenate(rows), np.concatenate([padded(each, mass) for each in sites]))
+        self._save_block(block)
+        if (results := self._begun_results) is not None and results.written == block.first:
+            try:
+                results.append(block)
+                results.files.sync()
+            except StorageError:  # Growth can go on. If the fault lasts, writing the results will report it.
+                self.abandon_results()
+
+    def _new_results(self, uneven_counts: Record) -> EnsembleResults:
+        counts = {"clusters": self._clusters, "mass": self._goal.particles, "arrivals": 0} | uneven_counts
+        return EnsembleResults(self._folder, counts, self._keeps_sites)
+
+    def _uneven_counts(self, pause: Pause) -> Record:
         """A pass of its own, since the greatest mass is in the header of the sites' file."""
         extremes, endings = [], collections.Counter[int]()
-        for block in self.blocks(clusters):
+        for block in self.blocks(self._clusters):
             pause()
             extremes += [int(block.rows["mass"].min()), int(block.rows["mass"].max())]
             endings.update(block.rows["ending"].tolist())
@@ -194,9 +243,7 @@ class EnsembleCheckpoints:
         name = FINISHED.format(*(numbers := (block.first, block.stop - 1, self._goal.particles or 0)))
         if self._goal.height is not None:
             name = FINISHED_AT_HEIGHT.format(*numbers, self._goal.height - self._model.centre[1])
-        self._store.later(
-            self._store.save, name, {"rows": block.rows.view(np.uint8), "sites": block.sites}, self._notes
-        )
+        self._store.save(name, {"rows": block.rows.view(np.uint8), "sites": block.sites}, self._notes)
 
     def _block_names(self) -> dict[str, range]:
         return {name: indices for name, (indices, goal) in self._all_blocks().items() if goal == self._goal}
@@ -206,3 +253,17 @@ class EnsembleCheckpoints:
             name: (range(first, last + 1), Goal(mass or None, self._model.centre[1] + rise[0] if rise else None))
             for name, (first, last, mass, *rise) in self._store.find(FINISHED, FINISHED_AT_HEIGHT).items()
         }
+
+
+def _joined(pieces: list[Finished]) -> Iterator[Finished]:
+    """The same clusters in fewer pieces: consecutive ones of one width become one."""
+    groups: list[list[Finished]] = []
+    for piece in sorted(pieces, key=lambda piece: piece.first):
+        last = groups[-1][-1] if groups else None
+        if last is None or last.first + len(last.sites) != piece.first or last.sites.shape[1] != piece.sites.shape[1]:
+            groups.append([])
+        groups[-1].append(piece)
+    for group in groups:
+        firsts, *columns = zip(*group, strict=True)
+        arrays: list[Any] = [each[0] if len(each) == 1 or each[0] is None else np.concatenate(each) for each in columns]
+        yield Finished(firsts[0], *arrays)

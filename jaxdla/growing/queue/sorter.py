@@ -51,7 +51,7 @@ class Sorter:
         pieces = [Rows(int(indices[a]), *(column[a:b] for column in columns)) for a, b in itertools.pairwise(cuts)]
         with self._lock:
             ready = [chain for piece in pieces if (chain := self._link(piece))]
-        return [rows for chain in ready for rows in _joined(chain.pieces)]
+        return [rows for chain in ready for rows in chain.pieces]
 
     def stop_waiting(self, firsts: Iterable[int]) -> list[Rows]:
         """For when the clusters just before these grow on another host."""
@@ -60,7 +60,7 @@ class Sorter:
             for first in firsts:
                 self._next.add(first)
                 if first in self._by_first:
-                    ready += _joined(self._pass_on(self._by_first[first]).pieces)
+                    ready += self._pass_on(self._by_first[first]).pieces
         return ready
 
     def snapshots(self) -> dict[int, Snapshot]:
@@ -110,11 +110,3 @@ def _extended(chain: _Chain, following: _Chain) -> _Chain:
     chain.pieces += following.pieces
     chain.stop, chain.n_bytes = following.stop, chain.n_bytes + following.n_bytes
     return chain
-
-
-def _joined(pieces: list[Rows]) -> Iterator[Rows]:
-    """Consecutive rows, in fewer pieces: those of one width become one."""
-    for _, alike in itertools.groupby(pieces, lambda rows: rows.sites.shape[1]):
-        firsts, *columns = zip(*alike, strict=True)
-        present = (column for column in columns if column[0] is not None)
-        yield Rows(firsts[0], *(column[0] if len(column) == 1 else np.concatenate(column) for column in present))
