@@ -19,9 +19,19 @@ SIGNIFICANT_DIGITS = 10  # far below any statistical error, and above the roundi
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that begins so
 
 
+class _LineFeeds:
+    """Ends rows with a line feed alone. If `csv` is told to, Python 3.11 leaves a cell's carriage return unquoted."""
+
+    def __init__(self, text_file: IO[str]) -> None:
+        self._file = text_file
+
+    def write(self, row: str) -> int:
+        return self._file.write(row.removesuffix("\r\n") + "\n")
+
+
 def write_table(text_file: IO[str], columns: Mapping[str, Any]) -> None:
     """Write columns of equal length under their names. NaN and None become empty cells."""
-    writer = csv.writer(text_file, lineterminator="\n")
+    writer = csv.writer(_LineFeeds(text_file), lineterminator="\r\n")
     writer.writerow(map(_cell, columns))
     writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
 

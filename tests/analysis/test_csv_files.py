@@ -1,3 +1,4 @@
+import csv
 import io
 
 import numpy as np
@@ -18,6 +19,13 @@ def test_numbers_are_plain_and_text_is_never_a_formula():
         '"é, ""b""",2,-0.3333333333',
         "'-x,1000000000000,0",
     ]
+
+
+def test_a_line_break_in_a_name_splits_no_row():
+    names, file = ["a\rb", "c\nd", "e\r\n"], io.StringIO(newline="")
+    write_table(file, {"run": names, "mass": [1, 2, 3]})
+    file.seek(0)
+    assert [row["run"] for row in csv.DictReader(file)] == names
 
 
 def test_sites_are_listed_with_their_earliest_parent():
