@@ -13,6 +13,10 @@ def row_count(table: Table) -> int:
     return len(next(iter(table.values()), ()))
 
 
+def one_row(**values: Any) -> Table:
+    return {name: np.array([value], object if isinstance(value, str) else None) for name, value in values.items()}
+
+
 def select_rows(table: Table, rows: np.ndarray | slice) -> Table:
     return {name: column[rows] for name, column in table.items()}
 

@@ -51,7 +51,9 @@ def mass_free_of_start(by_mass: Table, start_mass: int) -> float:
     mass, radius = by_mass["mass"], by_mass["radius_of_gyration"]
     if radius[-1] < radius[0] and mass[-1] >= 2 * start_mass:
         warnings.warn(
-            "it grows inwards, so its radius gives no dimension; other methods measure the start too.", stacklevel=2
+            "it grows inwards, or between the parts of its start, so its radius gives no dimension; other methods "
+            "measure the start too.",
+            stacklevel=2,
         )
         return math.inf
     free = mass[(mass >= START_MASSES * start_mass) & (radius >= START_RADII * radius[0])]
@@ -90,7 +92,9 @@ def gyration_scaling(by_mass: Table, growths: Iterable[Mapping[str, np.ndarray]]
         )
         return None
     scaling = fit_scaling(radius, mass[None], inside)
-    return scaling if np.isnan(error) else scaling._replace(dimension=1 / beta, error=error / beta**2)
+    if np.isnan(error):
+        return scaling
+    return scaling._replace(dimension=1 / beta, error=error / beta**2, clusters=int(slopes["clusters"][0]))
 
 
 def _slopes(growth: Mapping[str, np.ndarray]) -> Table:

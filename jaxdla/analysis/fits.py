@@ -22,6 +22,8 @@ class Scaling(NamedTuple):
     scales: np.ndarray
     values: np.ndarray
     fitted: np.ndarray  # NaN outside the range of the fit.
+    clusters: int = 1
+    doubt: str = ""  # Why the dimension does not describe the cluster, if it does not.
 
     @property
     def drift(self) -> float:
@@ -55,10 +57,14 @@ def fit_scaling(scales: np.ndarray, curves: np.ndarray, inside: np.ndarray, law:
     mean, fitted = logs.mean(axis=0), np.full(len(scales), np.nan)
     fitted[rows] = law(x[rows], mean[rows])[1]
     if len(curves) == 1:
-        spare = round(len(rows) * (1 - PART))
-        parts = (rows[first:][: len(rows) - spare] for first in (0, spare // 2, spare))
-        error = np.sqrt(np.mean([(law(x[part], mean[part])[0] - dimension) ** 2 for part in parts]))
-    return Scaling(float(dimension), float(error), scales, np.exp(mean), np.exp(fitted))
+        error = np.sqrt(np.mean([(law(x[part], mean[part])[0] - dimension) ** 2 for part in parts_of(rows)]))
+    return Scaling(float(dimension), float(error), scales, np.exp(mean), np.exp(fitted), len(curves))
+
+
+def parts_of(rows: np.ndarray) -> list[np.ndarray]:
+    """The lower, the middle and the upper part of a range."""
+    spare = round(len(rows) * (1 - PART))
+    return [rows[first:][: len(rows) - spare] for first in (0, spare // 2, spare)]
 
 
 def local_slopes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -102,4 +108,5 @@ def dimension_table(label: str, scalings: Mapping[Any, Scaling]) -> Table:
 
 def curve_table(scaling: Scaling) -> Table:
     slopes = np.abs(local_slopes(np.log(scaling.scales), np.log(scaling.values)))
-    return {"scale": scaling.scales, "value": scaling.values, "fitted": scaling.fitted, "local_slope": slopes}
+    curve = {"scale": scaling.scales, "value": scaling.values, "fitted": scaling.fitted, "local_slope": slopes}
+    return curve | {"clusters": np.full(len(slopes), scaling.clusters)}

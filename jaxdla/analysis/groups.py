@@ -1,6 +1,5 @@
 """Clusters that are measured together, and the growth of a model's clusters."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxdla.analysis.blocks import blocks
-from jaxdla.analysis.columns import Table
+from jaxdla.analysis.columns import Table, select_rows
 from jaxdla.analysis.deposits import DEPOSIT_COLUMNS, deposit_table
-from jaxdla.analysis.growth import at_masses, growth_columns, growth_table, mass_grid
+from jaxdla.analysis.growth import SIZE_COLUMNS, at_masses, growth_columns, growth_table, mass_grid
 from jaxdla.analysis.specimen import Specimen, base_of, members
 from jaxdla.model.settings import Model
 
@@ -35,9 +34,10 @@ class Group:
     def __init__(self, sources: Sequence[Any]) -> None:
         self.ordered = all(source.ordered for source in sources if isinstance(source, Specimen))
         if not self.ordered:
-            sources = [dataclasses.replace(source, ordered=False, start_mass=0) for source in sources]
+            sources = [source.without_order() for source in sources]
         self.model: Model | None = sources[0].model
         self.on_floor = bool(self.model.width if self.model else sources[0].width)
+        self.dimension: int = self.model.geometry.dimension if self.model else sources[0].dimension
         self.start_mass = max(
             each.start_mass if isinstance(each, Specimen) else len(each.model.start) for each in sources
         )
@@ -57,7 +57,7 @@ class Group:
         A cluster has NaN beyond its own mass. With `shared`, there are only the masses that all of them reached.
         """
         mass = mass_grid(int(self.masses.max()))
-        mass = mass[mass >= self.start_mass] if self.ordered else mass[-1:]
+        mass = mass[mass >= self.start_mass] if self.ordered else np.unique(self.masses)
         if shared:
             mass = mass[mass <= self.masses.min()]
         for growth, ends in zip(self._growths, self._masses, strict=True):
@@ -73,9 +73,13 @@ def _growth(source: Any) -> Mapping[str, np.ndarray]:
     if source.model:
         return measure(source.sites, source.model)
     if source.width:
-        return deposit_table(source.sites, source.width, source.base)
-    table = growth_table(source.sites, source.centre, space=source.geometry)
-    return table if source.ordered else table | {"beta": np.full_like(table["beta"], np.nan)}
+        table = deposit_table(source.sites, source.width, source.base)
+    else:
+        table = growth_table(source.sites, source.centre, space=source.geometry)
+    if source.ordered:
+        return table
+    undefined = [name for name in (SIZE_COLUMNS if source.fills_box else ["beta"]) if name in table]
+    return select_rows(table, slice(-1, None)) | {name: np.array([np.nan]) for name in undefined}
 
 
 def _masses(source: Any, growth: Mapping[str, np.ndarray]) -> np.ndarray:

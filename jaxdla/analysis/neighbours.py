@@ -22,9 +22,9 @@ BAND_PARTICLES = 2**21  # searched at once, in about 400 MB
 TOUCHING = 2**FRACTION_BITS + 2**10  # in the units of an off-lattice site, with room to spare
 
 
-def usual_spacing(positions: Float64[np.ndarray, "sites dimension"]) -> float:
+def usual_spacing(positions: Float64[np.ndarray, "sites dimension"], box: Box | None = None) -> float:
     """The median distance to the nearest other particle, which off a lattice is one that touches."""
-    distances, _ = search_tree(positions).query(positions[:: -(-len(positions) // SPACING_SAMPLE)], 4)
+    distances, _ = search_tree(positions, box=box).query(positions[:: -(-len(positions) // SPACING_SAMPLE)], 4)
     nearest = np.where(distances > 0, distances, np.inf).min(axis=1)  # a file may list a particle twice
     nearest = nearest[np.isfinite(nearest)]
     return float(f"{np.median(nearest):.6g}") if nearest.size else 1.0

@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Float64
 
 from jaxdla.analysis import marks
+from jaxdla.analysis.aggregates.touching import touched_earlier
 from jaxdla.analysis.blocks import BLOCK_SITES, bounding_box, check_sites, position_blocks
-from jaxdla.analysis.neighbours import nearest_earlier, usual_spacing
+from jaxdla.analysis.neighbours import NO_PARENT, nearest_earlier, usual_spacing
 from jaxdla.errors import InputError
 from jaxdla.model.box import UP, Box
 from jaxdla.model.geometry import CUBIC, SQUARE, Geometry, Rule, find_geometry
@@ -54,6 +55,11 @@ class Specimen:
         return int(self.box.periods[0]) if self.box and self.base is not None else None
 
     @property
+    def fills_box(self) -> bool:
+        """Whether it goes on through the sides of its box, and so has no centre or radius; but is no deposit."""
+        return self.box is not None and self.base is None
+
+    @property
     def on_lattice(self) -> bool:
         return self.geometry is not None and self.geometry.is_lattice
 
@@ -62,7 +68,7 @@ class Specimen:
         """Of a particle, in the unit of the positions. If they differ, it is their geometric mean."""
         if self.radii is not None:
             return 2 * float(np.exp(np.log(self.radii).mean()))
-        return 1.0 if self.geometry else usual_spacing(self.cartesian(self.sites))
+        return 1.0 if self.geometry else usual_spacing(self.cartesian(self.sites), self.box)
 
     @functools.cached_property
     def centre(self) -> tuple[float, ...]:
@@ -80,7 +86,8 @@ class Specimen:
     def parents(self) -> np.ndarray | None:
         """The index of each site's parent, and -1 for the start. None if they are neither given nor implied.
 
-        They follow from the rule if that is known. In any other order of arrival, a parent is the nearest earlier site.
+        They follow from the rule if that is known. In any other order of arrival, a parent is the nearest earlier site,
+        or of unequal spheres the one that is touched.
         """
         if self.given_parents is not None or not self.ordered:
             return self.given_parents
@@ -89,7 +96,12 @@ class Specimen:
         if self.geometry and (self.width or not self.box):
             with contextlib.suppress(InputError):  # The same, far sooner, if each site touches an earlier one.
                 return marks.parents(self.sites, None, self.start_mass, space=self.geometry, width=self.width)
-        return nearest_earlier(self.cartesian(self.sites), self.start_mass, self.box)
+        positions = self.cartesian(self.sites)
+        parents = nearest_earlier(positions, self.start_mass, self.box)
+        if self.radii is not None and self.radii.min() < self.radii.max():
+            children, touched = touched_earlier(positions, self.radii, self.box)
+            parents[children] = np.where(children < self.start_mass, NO_PARENT, touched)
+        return parents
 
     def parents_by_rule(self, out: np.ndarray | None = None) -> np.ndarray:
         return marks.parents(self.sites, self.rule, self.start_mass, out, space=self.geometry, width=self.width)
@@ -106,6 +118,9 @@ class Specimen:
     def position_blocks(self, size: int = BLOCK_SITES) -> Iterator[tuple[int, Float64[np.ndarray, "block dimension"]]]:
         """The Cartesian positions, a block at a time, each with the index of its first site."""
         return position_blocks(self.sites, self.geometry, size=size)
+
+    def without_order(self) -> "Specimen":
+        return dataclasses.replace(self, ordered=False, start_mass=0, rule=None)
 
     def first(self, mass: int) -> "Specimen":
         """The cluster as it was at that mass."""
@@ -196,12 +211,13 @@ def _from_file(found: FileCluster, space: Any) -> Specimen:
     sites = check_sites(found.positions, None)
     largest = np.abs(sites).max()  # Lengths in metres may all be within rounding noise of 0.
     box = Box.of(found.box)
+    has_whole_periods = box is None or is_whole(np.array(box.periods)).all()
     whole = (largest == 0 or 0.5 < largest <= MAX_COORDINATE) and is_whole(sites).all()
     if space is not None:
         geometry = find_geometry(space)
-    else:  # Spheres stay spheres, even if their centres happen to be whole numbers.
-        on_grid = whole and found.radii is None and (box is None or is_whole(np.array(box.periods)).all())
-        geometry = WHOLE_NUMBER_SPACES[sites.shape[1]] if on_grid else None
+    else:  # Spheres of any other size than a site are off the lattice, even if their centres are whole numbers.
+        are_sites = whole and (found.radii is None or (found.radii == 1 / 2).all())
+        geometry = WHOLE_NUMBER_SPACES[sites.shape[1]] if are_sites and has_whole_periods else None
     if geometry and not geometry.is_lattice:
         if geometry.dimension != sites.shape[1]:
             raise InputError(f"these sites have {sites.shape[1]} coordinates, unlike {geometry.title}; leave it out.")
@@ -212,7 +228,7 @@ def _from_file(found: FileCluster, space: Any) -> Specimen:
                 f"a site of the {geometry.name} lattice is {geometry.dimension} whole numbers, and these are not; "
                 "leave out the space to take them as Cartesian coordinates."
             )
-        if box and not (geometry in WHOLE_NUMBER_SPACES.values() and is_whole(np.array(box.periods)).all()):
+        if box and not (geometry in WHOLE_NUMBER_SPACES.values() and has_whole_periods):
             raise InputError(
                 f"the box's periods do not fit the {geometry.name} lattice; leave out the space, or use --box=0."
             )

@@ -10,17 +10,21 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from jaxdla.analysis.aggregates.census import Census
+from jaxdla.analysis.aggregates.law import Law, law_across, law_along
+from jaxdla.analysis.aggregates.skeleton import skeleton_trees
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, angle_table, harmonic_table
 from jaxdla.analysis.blocks import bounding_box
 from jaxdla.analysis.branches import branch_tables
-from jaxdla.analysis.columns import Summary, Table, row_count, select_rows, stack_tables
+from jaxdla.analysis.columns import Summary, Table, one_row, row_count, select_rows, stack_tables
 from jaxdla.analysis.deposits import profile_table
 from jaxdla.analysis.exponents import exponent_table, gyration_scaling, mass_free_of_start
-from jaxdla.analysis.fits import Scaling, curve_table, dimension_table
+from jaxdla.analysis.fits import curve_table, dimension_table
 from jaxdla.analysis.groups import Group
 from jaxdla.analysis.growth import at_masses, ensemble_table, mass_grid
 from jaxdla.analysis.marks import marked_table
-from jaxdla.analysis.scaling.dimensions import mass_scalings
+from jaxdla.analysis.reporting.answer import answer_table
+from jaxdla.analysis.scaling.dimensions import Scalings, mass_scalings, mean_scalings, own_scalings
 from jaxdla.analysis.scaling.harmonic import Hits, harmonic_tables
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.model.box import UP
@@ -36,27 +40,72 @@ def summarise(
     bins: int = DEFAULT_BINS,
     orders: int = DEFAULT_ORDERS,
     probe: Callable[[int, Specimen], Hits] | None = None,
+    census: Census | None = None,
 ) -> Summary:
-    """All the tables that the group allows. A warning says why any is missing, or not to be trusted."""
-    many, few = (group.clusters(usual if sample is None else sample) for usual in (LIGHT_SAMPLE, HEAVY_SAMPLE))
+    """All the tables that the group allows. A warning says why any is missing, or not to be trusted.
+
+    The `census` has the pieces from which the group's clusters were chosen.
+    """
+    many = group.clusters(LIGHT_SAMPLE if sample is None else sample)
+    few = _heavy_sample(group, many, HEAVY_SAMPLE if sample is None else sample)
     summary = {"by_mass": ensemble_table(group.growths())} | _final_masses(group.masses)
-    scalings = mass_scalings(few) if few else {}
+    scalings, own_tables = _scalings(group, few)
+    law = None
     if not group.ordered:
         warnings.warn("the sites are not in an order of arrival, so it has no growth to measure.", stacklevel=2)
     elif not group.on_floor:
-        exponents, gyration = _radial_growth(group)
+        exponents, gyration, law = _radial_growth(group)
         summary, scalings = summary | exponents, scalings | gyration
     summary["dimensions"] = dimension_table("method", scalings)
     if scalings:
         summary["scaling"] = stack_tables({name: curve_table(each) for name, each in scalings.items()}, "method")
+    if census:
+        summary["pieces"] = census.table
+        if not group.model:
+            law = law_across(census.measured, group.dimension) or law
+    summary |= own_tables | (law.tables() if law else {}) | {"answer": answer_table(group, census, scalings, law)}
     if few:
-        summary |= profile_tables(many) if group.on_floor else direction_tables(many, bins, orders)
-        summary |= marked_tables(many) | branch_tables(few)
-        if probe:
-            summary |= harmonic_tables(few, list(itertools.starmap(probe, enumerate(few))))
+        summary |= _site_tables(group, many, bins, orders) | _tree_tables(list(few.values()))
     elif sample != 0:
         warnings.warn("it was grown without its sites, so only its growth is measured.", stacklevel=2)
+    if few and probe:
+        summary |= harmonic_tables(list(few.values()), list(itertools.starmap(probe, few.items())))
     return summary
+
+
+def _heavy_sample(group: Group, clusters: Sequence[Specimen], count: int) -> dict[int, Specimen]:
+    """By their numbers: the first of a model's clusters, and the largest of any others."""
+    numbers = range(len(clusters)) if group.model else np.argsort([-each.mass for each in clusters], kind="stable")
+    return {int(number): clusters[number] for number in numbers[:count]}
+
+
+def _scalings(group: Group, few: dict[int, Specimen]) -> tuple[Scalings, Summary]:
+    """The fits that need no order; and if the clusters are unlike, a table of each one's own."""
+    if not few:
+        return {}, {}
+    if group.model or len({(each.mass, each.box) for each in few.values()}) == 1:
+        return mass_scalings(list(few.values())), {}
+    own = own_scalings(few)
+    tables = {
+        number: {"mass": np.full(len(fits), few[number].mass)} | dimension_table("method", fits)
+        for number, fits in own.items()
+    }
+    return mean_scalings(list(own.values())), {"own_dimensions": stack_tables(tables, "cluster")} if own else {}
+
+
+def _site_tables(group: Group, clusters: Sequence[Specimen], bins: int, orders: int) -> Summary:
+    if group.on_floor:
+        return profile_tables(clusters) | marked_tables(clusters)
+    if any(each.fills_box for each in clusters):
+        return {}
+    return direction_tables(clusters, bins, orders) | marked_tables(clusters)
+
+
+def _tree_tables(clusters: list[Specimen]) -> Summary:
+    if all(each.picture is not None for each in clusters):
+        clusters = skeleton_trees(clusters)
+    trees = [each for each in clusters if each.mass > each.start_mass]
+    return branch_tables(trees) if trees else {}
 
 
 def direction_tables(clusters: Sequence[Specimen], bins: int = DEFAULT_BINS, orders: int = DEFAULT_ORDERS) -> Summary:
@@ -96,14 +145,14 @@ def _final_masses(masses: np.ndarray) -> Summary:
         return {}
     row = {"clusters": len(masses), "mass": masses.mean(), "mass_error": masses.std(ddof=1) / np.sqrt(len(masses))}
     row |= {"least": masses.min(), "greatest": masses.max()}
-    return {"masses": {name: np.array([value]) for name, value in row.items()}}
+    return {"masses": one_row(**row)}
 
 
-def _radial_growth(group: Group) -> tuple[Summary, dict[str, Scaling]]:
+def _radial_growth(group: Group) -> tuple[Summary, Scalings, Law | None]:
     """From the masses that every cluster reached: those that go on for longer are not a fair sample."""
     by_mass = ensemble_table(group.growths(shared=True))
     if not row_count(by_mass):
-        return {}, {}
+        return {}, {}, None
     least_mass = mass_free_of_start(by_mass, group.start_mass)
     exponents = exponent_table(group.growths(shared=True), least_mass=least_mass)
     gyration = gyration_scaling(by_mass, group.growths(shared=True), least_mass)
@@ -111,4 +160,5 @@ def _radial_growth(group: Group) -> tuple[Summary, dict[str, Scaling]]:
         warnings.warn(
             "a source, walls or drift shape it, so its radius need not give its fractal dimension.", stacklevel=3
         )
-    return {"exponents": exponents}, {"gyration": gyration} if gyration else {}
+    law = law_along(group, by_mass["mass"], least_mass)
+    return {"exponents": exponents}, {"gyration": gyration} if gyration else {}, law

@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from jaxdla.analysis.columns import Summary, Table, row_count, select_rows
 from jaxdla.analysis.fits import local_slopes
 from jaxdla.analysis.growth import anisotropy_column, space_dimension
+from jaxdla.analysis.reporting.headline import printable
 
 PANEL_INCHES = (4.8, 3.6)
 DOTS_PER_INCH = 130
@@ -23,6 +24,7 @@ COLOURS = 10  # With more curves than this they repeat, and the legend names non
 MAX_LABEL_LENGTH = 40
 LEGEND_CHARACTERS_PER_INCH = 13
 MAX_MARKED_ROWS = 20  # a shorter curve shows its points
+MAX_VECTOR_POINTS = 5000
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 SLOPE_MARGIN, MAX_SLOPE = 0.2, 4  # shown beyond the slopes in the fitted ranges; and at most
 
@@ -111,6 +113,13 @@ METHOD_LABELS = {
     "gyration": ("radius of gyration", "mass"),
 }
 
+PIECE_LABELS = {
+    "radius_of_gyration": "radius of gyration $R$",
+    "projected_area": "projected area",
+    "max_length": "greatest length",
+}
+LAW_TITLE = "D = {dimension:.3f} ± {dimension_error:.3f},  k = {prefactor:.3g} ± {prefactor_error:.2g}"
+
 
 def new_figure(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. It needs no display, and leaves pyplot's state alone."""
@@ -131,6 +140,10 @@ def plot_summaries(summaries: Mapping[str, Summary]) -> dict[str, Figure]:
             figures[name] = plot_tables(tables, shown, dimensions)
     if any("scaling" in summary for summary in summaries.values()):
         figures["dimensions"] = _plot_dimensions(summaries)
+    if any(row_count(summary.get("pieces", {})) > 1 for summary in summaries.values()):
+        figures["pieces"] = _plot_pieces({label: each.get("pieces", {}) for label, each in summaries.items()})
+    if any("fractal_law" in summary for summary in summaries.values()):
+        figures["fractal_law"] = _plot_laws(summaries)
     return figures
 
 
@@ -181,7 +194,8 @@ def _plot_dimensions(summaries: Mapping[str, Summary]) -> Figure:
             if row_count(fit):
                 curve = select_rows(summary["scaling"], summary["scaling"]["method"] == method)
                 _draw_fit(above, below, curve, fit, _colour(number))
-                title += f": {fit['dimension'][0]:.3f} ± {fit['error'][0]:.3f}" if len(summaries) == 1 else ""
+                if len(summaries) == 1 and fit["dimension"][0] <= summary["answer"]["space_dimension"][0]:
+                    title += f": {fit['dimension'][0]:.3f} ± {fit['error'][0]:.3f}"
         x_label, y_label = METHOD_LABELS[method]
         above.set(title=title, xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
         below.set(xscale="log", xlim=above.get_xlim(), xlabel=x_label, ylabel="local slope")
@@ -191,6 +205,47 @@ def _plot_dimensions(summaries: Mapping[str, Summary]) -> Figure:
     _plain_log_ticks(figure)
     _add_legend(figure, {label: summary["dimensions"] for label, summary in summaries.items()}, captions)
     return figure
+
+
+def _plot_pieces(tables: Mapping[str, Table]) -> Figure:
+    """How the pieces' masses are distributed, and their sizes against their masses."""
+    figure, (counts, *sizes) = new_figure(2, 2)
+    for number, table in enumerate(tables.values()):
+        if row_count(table):
+            masses, rows = np.unique(table["mass"], return_counts=True)
+            counts.plot(masses, np.cumsum(rows[::-1])[::-1], ".-", color=_colour(number), drawstyle="steps-pre")
+            for axes, column in zip(sizes, PIECE_LABELS, strict=True):
+                _draw_points(axes, table["mass"], table[column], _colour(number))
+    for axes, label in zip((counts, *sizes), ("pieces of that mass or more", *PIECE_LABELS.values()), strict=True):
+        axes.set(xlabel="mass $N$", ylabel=label)
+        if any(np.size(line.get_ydata()) for line in axes.lines):
+            axes.set(xscale="log", yscale="log")
+    _plain_log_ticks(figure)
+    _add_legend(figure, tables, {})
+    return figure
+
+
+def _plot_laws(summaries: Mapping[str, Summary]) -> Figure:
+    figure, (axes,) = new_figure(1)
+    laws = {label: summary.get("fractal_law", {}) for label, summary in summaries.items()}
+    for number, (summary, table) in enumerate(zip(summaries.values(), laws.values(), strict=True)):
+        if table:
+            law, points = {name: column[0] for name, column in table.items()}, summary["fractal_law_points"]
+            _draw_points(axes, points["relative_radius"], points["mass"], _colour(number))
+            ends = np.array([law["mass_from"], law["mass_to"]])
+            axes.plot((ends / law["prefactor"]) ** (1 / law["dimension"]), ends, color=_colour(number))
+            if len(summaries) == 1 and law["dimension"] <= summary["answer"]["space_dimension"][0]:
+                axes.set_title(LAW_TITLE.format(**law))
+    axes.set(xscale="log", yscale="log", xlabel="radius of gyration / primary radius, $R / a$", ylabel="mass $N$")
+    _plain_log_ticks(figure)
+    _add_legend(figure, laws, {"N = k (R / a)^D": {"color": "0.3"}})
+    return figure
+
+
+def _draw_points(axes: Axes, x: np.ndarray, y: np.ndarray, colour: str) -> None:
+    """For logarithmic axes. Very many points would make a huge vector file, so they are drawn as pixels."""
+    shown = (x > 0) & (y > 0)
+    axes.plot(x[shown], y[shown], ".", color=colour, markersize=4, alpha=0.6, rasterized=len(x) > MAX_VECTOR_POINTS)
 
 
 def _draw_fit(above: Axes, below: Axes, curve: Table, fit: Table, colour: str) -> None:
@@ -264,5 +319,5 @@ def _add_legend(figure: Figure, tables: Mapping[str, Table], captions: Mapping[s
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         # Set afterwards and unparsed, since Matplotlib gives "$" and a leading "_" meanings of their own.
-        text.set(text=label, parse_math=False, usetex=False)
+        text.set(text=printable(label), parse_math=False, usetex=False)
     figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))

@@ -2,19 +2,27 @@
 
 import os
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
+from jaxdla.analysis.aggregates.census import CHOICES, WHOLE
+from jaxdla.analysis.aggregates.pictures import KEY
 from jaxdla.analysis.angles import DEFAULT_BINS, DEFAULT_ORDERS, MAX_BINS, MAX_ORDERS
-from jaxdla.analysis.specimen import Specimen, is_grown
+from jaxdla.analysis.specimen import Specimen
 from jaxdla.errors import InputError
 from jaxdla.experiments.reading_flags import define_reading_flags, reading_options
 from jaxdla.terminal import command_line
 from jaxdla.terminal.flag_types import define_count, define_path, define_seed
 
+if TYPE_CHECKING:
+    from etils import epath
+
+    from jaxdla.runs.analysis import Analysis
+
 USAGE = """
-Measures clusters or ensembles: the fractal dimension by four methods, radius against mass, shape,
+Measures clusters or ensembles: the fractal dimension, radius against mass, shape, separate pieces,
 branches, and with --probes the harmonic measure.
 
   python -m jaxdla.experiments.analyze FILE_OR_RUN...
@@ -27,7 +35,10 @@ one curve in the plots and one label in the tables.
 def define_flags(values: flags.FlagValues) -> None:
     usual = "RUN/analysis, FILE_analysis, or ./analysis for several"
     define_path("out", None, f"the folder for the results (default: {usual})", values)
-    flags.DEFINE_bool("pool", False, "take them together as one ensemble: same model and mass", flag_values=values)
+    together = "take them together as one ensemble: runs of one model and mass, or files of any masses"
+    flags.DEFINE_bool("pool", False, together, flag_values=values)
+    which = "what to measure of a cluster of separate pieces"
+    flags.DEFINE_enum("pieces", WHOLE, CHOICES, which, flag_values=values, case_sensitive=False)
     define_count("probes", 0, "walkers sent to each cluster to measure its harmonic measure, such as 1e6", values)
     define_seed("seed", 0, "of the probes", values)
     define_count("bins", DEFAULT_BINS, "bins of the angular distribution", values, 1, MAX_BINS)
@@ -43,44 +54,70 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
         raise InputError(
             "name at least one run or file to measure: the folder that was its --out, or a cluster's file."
         )
-    from jaxdla.experiments import reports
+    from jaxdla.analysis.reporting.headline import headline, printable
+    from jaxdla.files.overwriting import check_outputs
     from jaxdla.files.paths import as_path
     from jaxdla.files.writing import writing
-    from jaxdla.runs.measuring import check_probing, measure
+    from jaxdla.runs.analysis import Analysis
+    from jaxdla.runs.measuring import Options, label_of, measure, plan_groups
     from jaxdla.runs.specimens import open_source
     from jaxdla.terminal.progress import say
 
-    sources, files = {}, []
+    options = Options(**{name: values[name].value for name in ("probes", "sample", "bins", "orders", "pieces")})
+    sources, inputs = {}, []
     for path in map(as_path, positional):
         source = open_source(path, **reading_options(values))
         if isinstance(source, Specimen):
-            print(f"Read {source.description}")
-            files.append(path)
+            print(f"Read {printable(source.description)}")
             usual = path.with_name(f"{path.stem}_analysis") if os.path.isfile(path) else as_path("analysis")  # A pipe.
         else:
             path, usual = source.folder, source.folder / "analysis"
-        sources[os.fsencode(path).decode(errors="replace")] = source  # A name need not be valid Unicode; a label must.
-    if values.pool:
-        _check_pool(sources)
-    key = None
-    if values.probes:
-        check_probing(list(sources.values()))
-        key = _prepare_probes(values.seed)
-    groups = {"pooled": list(sources.values())} if values.pool else {label: [each] for label, each in sources.items()}
+        sources[label_of(path)] = source
+        inputs.append(path)
+    groups = plan_groups(sources, values.pool, options)
+    if options.probes:
+        options.key = _prepare_probes(values.seed)
     folder = as_path(values.out or (usual if len(sources) == 1 else "analysis"))
+    check_outputs([folder / "by_mass.csv"], inputs)  # Before the folder is made, which might be among checkpoints.
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
 
-    options: dict[str, Any] = {name: values[name].value for name in ("probes", "sample", "bins", "orders")}
-    summaries = {}
+    summaries, pictures = {}, []
     for label, group in groups.items():
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", UserWarning)
-            summaries[label] = measure(group, key=key, **options)
-        print(reports.headline(label, summaries[label]), flush=True)
-        for doubt in doubts:
-            say(f"warning: {label}: {doubt.message}")
-    print(f"Wrote {', '.join(reports.save_summaries(folder, summaries, values.format, files))} in {folder}")
+            summaries[label], marked = measure(group, options)
+        pictures += marked
+        print(headline(label, summaries[label]), flush=True)
+        for message in dict.fromkeys(str(doubt.message) for doubt in doubts):
+            say(f"warning: {printable(label)}: {message}")
+    names = _save(folder, Analysis(summaries, pictures), values.format, inputs)
+    print(f"Wrote {', '.join(names)} in {printable(label_of(folder))}")
+    if pictures:
+        print(f"read.png shows what was measured: {KEY}.")
+
+
+def _save(folder: "epath.Path", analysis: "Analysis", plot_format: str, inputs: Sequence["epath.Path"]) -> list[str]:
+    """Writes every table, plot and marked picture, unless one would replace an input. Returns the files' names."""
+    from PIL import Image
+
+    from jaxdla.experiments.reports import save_plot, save_table
+    from jaxdla.files.overwriting import check_outputs
+    from jaxdla.files.writing import whole_file
+
+    tables = {f"{name}.csv": table for name, table in analysis.labelled().items()}
+    figures = {f"{name}.{plot_format}": figure for name, figure in analysis.plots().items()}
+    pictures = {"read.png" if n == 1 else f"read-{n}.png": each for n, each in enumerate(analysis.pictures, 1)}
+    names = sorted([*tables, *figures, *pictures])
+    check_outputs([folder / name for name in names], inputs)
+    for name, table in tables.items():
+        save_table(folder / name, table)
+    for name, figure in figures.items():
+        save_plot(folder / name, figure)
+    for name, picture in pictures.items():
+        with whole_file(folder / name) as file:
+            Image.fromarray(picture).save(file, "PNG", compress_level=1)
+    return names
 
 
 def _prepare_probes(seed: int) -> Any:
@@ -90,32 +127,6 @@ def _prepare_probes(seed: int) -> Any:
 
     enable_cache()
     return seed_key(seed)
-
-
-def _check_pool(sources: dict[str, Any]) -> None:
-    """Refuses sources that are not independent samples of one law."""
-    first_label, first = next(iter(sources.items()))
-    owners: dict[Any, str] = {}
-    for label, source in sources.items():
-        if _kind(source) != _kind(first):
-            raise InputError(f"{label} and {first_label} differ in model or mass; leave out --pool to compare them.")
-        for cluster in _identities(source):
-            if (owner := owners.setdefault(cluster, label)) != label:
-                raise InputError(f"{owner} and {label} hold the same cluster; pool runs with different seeds.")
-
-
-def _kind(source: Any) -> tuple:
-    if is_grown(source):
-        return source.model, None if source.model.has_scene else source.info["counts"]["mass"]  # A scene may end it.
-    return source.geometry, source.sites.shape
-
-
-def _identities(source: Any) -> list:
-    """Something that only the same cluster has, for each of a source's clusters."""
-    if not is_grown(source):
-        return [hash(source.sites.tobytes())]
-    settings, clusters = source.info["settings"], source.info["counts"].get("clusters")
-    return [(settings["seed"], member) for member in ([settings["cluster"]] if clusters is None else range(clusters))]
 
 
 if __name__ == "__main__":

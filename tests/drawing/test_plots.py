@@ -1,4 +1,5 @@
 import io
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -15,10 +16,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_labels_stay_text():
-    labels = [r"$\nonsense{$", "_hidden", "結果"]
+    labels = [r"$\nonsense{$", "_hidden", "結果", "<&\x01\r\x1b\uffff"]
     figure = plots.plot_tables(dict.fromkeys(labels, growth_table(eden_cluster(1))), [plots.RADIUS, plots.BETA])
-    plots.save_figure(io.BytesIO(), figure)
-    assert [text.get_text() for text in figure.legends[0].get_texts()][:3] == labels
+    plots.save_figure(file := io.BytesIO(), figure, "svg")
+    assert ElementTree.fromstring(file.getvalue()).tag.endswith("svg")
+    assert [text.get_text() for text in figure.legends[0].get_texts()][:4] == [*labels[:3], r"<&\x01\r\x1b\uffff"]
 
 
 @pytest.mark.parametrize(("clusters", "bands"), [(1, 0), (3, 1)])

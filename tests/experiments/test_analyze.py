@@ -54,7 +54,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_plots(monkeypatch):
     """They take most of a small cluster's time."""
-    monkeypatch.setattr("jaxdla.experiments.reports.plot_summaries", lambda summaries: {})
+    monkeypatch.setattr("jaxdla.drawing.plots.plot_summaries", lambda summaries: {})
 
 
 def test_one_cluster_is_measured_without_standard_errors_under_any_name(runs, tmp_path, capsys):
@@ -64,9 +64,9 @@ def test_one_cluster_is_measured_without_standard_errors_under_any_name(runs, tm
     last = rows_of(f"{name}/analysis/by_mass.csv")[-1]
     assert (last["run"], last["mass"], last["clusters"], last["beta_error"]) == (f"'{name}", "300", "1", "")
     assert float(last["radius_of_gyration"]) == pytest.approx(radius_of(np.load(runs / "one/sites.npy")))
-    assert "+-" not in capsys.readouterr().out
+    assert "It is no standard error" in capsys.readouterr().out
     plots = {path.stem for path in (tmp_path / name / "analysis").glob("*.png")}
-    assert plots == {"by_mass", "angles", "harmonics", "marked", "dimensions", "branches", "paths"}
+    assert plots == {"by_mass", "angles", "harmonics", "marked", "dimensions", "branches", "paths", "fractal_law"}
     rows = rows_of(f"{name}/analysis/dimensions.csv")
     assert list(rows[0]) == ["run", "method", "dimension", "error", "scale_from", "scale_to"]
     assert [row["method"] for row in rows] == ["box_counting", "sandbox", "correlation", "gyration"]
@@ -131,11 +131,20 @@ def test_probes_add_their_tables(runs, no_plots):
     assert float(rows_of("generalised_dimensions.csv")[0]["dimension"]) == pytest.approx(1, abs=0.1)
 
 
-def test_a_result_never_replaces_what_is_measured(runs, tmp_path, no_plots, capsys):
-    shutil.copy(runs / "one/plus.csv", "angles.csv")
-    assert status_of(analyze, "angles.csv", f"--out={tmp_path}") == command_line.EXIT_BAD_INPUT
+@pytest.mark.parametrize(("name", "out"), [("read.png", "."), ("angles.csv", "new/..")])
+def test_a_result_never_replaces_what_is_measured(tmp_path, no_plots, capsys, name, out):
+    Image.fromarray(np.pad(np.eye(5, dtype=bool), 2)).save(name, "PNG")
+    before = (tmp_path / name).read_bytes()
+    assert status_of(analyze, name, f"--out={out}") == command_line.EXIT_BAD_INPUT
     assert "choose another --out" in capsys.readouterr().err
-    assert [path.read_text() for path in tmp_path.iterdir()] == [(runs / "one/plus.csv").read_text()]
+    assert [path.read_bytes() for path in tmp_path.iterdir() if path.is_file()] == [before]
+
+
+def test_no_result_goes_among_a_runs_checkpoints(runs, capsys):
+    out = runs / "two/checkpoints/mine"
+    assert status_of(analyze, runs / "real.csv", f"--out={out}") == command_line.EXIT_BAD_INPUT
+    assert "the run's own" in capsys.readouterr().err
+    assert not out.exists()
 
 
 @pytest.mark.parametrize(

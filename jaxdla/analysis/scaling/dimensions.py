@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +14,9 @@ from jaxdla.analysis.scaling.counting import Curve, ball_masses, box_counts, sca
 from jaxdla.analysis.scaling.grains import Grains, grains_of
 from jaxdla.analysis.specimen import Specimen
 
+Scalings = dict[str, Scaling]  # By method.
+
+PURPOSE = "box counting, the sandbox or the correlation sum"
 # A span is a cluster's size over its finest detail.
 MIN_SPAN = 25
 ROUGH_SPAN = 80  # A line of 100 sites, two decades, spans 89.
@@ -25,37 +28,80 @@ MIN_RANGE = 4.1  # two octaves
 SOLID_DEFICIT = 0.25  # A local slope this near to the dimension of space is that of a solid.
 MAX_DRIFT = 0.3
 DUST_DIMENSION = 0.85  # Anything connected reads higher.
+FEWEST_EXTRA_BOXES = 0.01  # A clump may fit in one box in every position of the grid.
 EDGES = np.linspace(0.5, 2, 76)  # that a solid's edge may add to its width, in boxes
 
 
-def mass_scalings(clusters: Sequence[Specimen]) -> dict[str, Scaling]:
+def mass_scalings(clusters: Sequence[Specimen]) -> Scalings:
     """Each method's fit, for clusters of one kind and mass; none, and a warning, if they span too few scales."""
     all_grains = (grains_of(each.sites, each.geometry, box=each.box) for each in clusters)
     first = next(all_grains)
-    if not has_scales(first, "box counting, the sandbox or the correlation sum"):
+    if not has_scales(first, PURPOSE):
         return {}
+    scalings, span = _fit_together(first, all_grains)
+    _warn(scalings, span)
+    return scalings
+
+
+def own_scalings(clusters: Mapping[int, Specimen]) -> dict[int, Scalings]:
+    """For clusters of different sizes: each one's fits, over its own range. Those with too few scales have none."""
+    found, spans = {}, []
+    for number, cluster in clusters.items():
+        grains = grains_of(cluster.sites, cluster.geometry, box=cluster.box)
+        if grains.size >= MIN_SPAN * grains.spacing:
+            found[number], span = _fit_together(grains, [])
+            spans.append(span)
+    if found:
+        _warn(mean_scalings(list(found.values())), float(np.median(spans)))
+    else:
+        warnings.warn(f"too few scales for {PURPOSE}: none is {MIN_SPAN} spacings wide.", stacklevel=2)
+    return found
+
+
+def mean_scalings(fits: Sequence[Scalings]) -> Scalings:
+    """The means of clusters' own dimensions, with standard errors. The curves and the ranges are the first one's."""
+    if len(fits) < 2:
+        return fits[0] if fits else {}
+    means = {}
+    for method, first in fits[0].items():
+        dimensions = np.array([each[method].dimension for each in fits])
+        doubts = [each[method].doubt for each in fits if each[method].doubt]
+        means[method] = first._replace(
+            dimension=dimensions.mean(),
+            error=dimensions.std(ddof=1) / math.sqrt(len(fits)),
+            clusters=len(fits),
+            doubt=doubts[0] if 2 * len(doubts) >= len(fits) else "",
+        )
+    return means
+
+
+def _fit_together(first: Grains, others: Iterable[Grains]) -> tuple[Scalings, float]:
+    """The fits over the range that suits the first, and its span."""
     scales = scale_ladder(first)
-    curves = [_curves(each, scales) for each in itertools.chain([first], all_grains)]
+    curves = [_curves(each, scales) for each in itertools.chain([first], others)]
     boxes, sandbox, correlation = np.swapaxes(curves, 0, 1)
     finest = _finest_detail(scales, correlation.mean(axis=0), first)
-    if (span := first.size / finest) < ROUGH_SPAN:
-        warnings.warn(
-            f"it is only {span:.0f} times as wide as its finest detail, so its dimensions are rough.", stacklevel=2
-        )
     inside = fitted_range(scales, finest, first.size)
     scalings = {
         "box_counting": _fit_boxes(scales, boxes, finest, first.size),
         "sandbox": fit_scaling(scales, sandbox, inside),
         "correlation": fit_scaling(scales, correlation, inside),
     }
+    doubt = ""
     if inside.sum() > 3 * SLOPE_ROWS and (drift := scalings["correlation"].drift) > MAX_DRIFT:
-        warnings.warn(
-            f"the local slope changes by {drift:.1f} across the fitted scales, so no one dimension describes it.",
-            stacklevel=2,
-        )
+        doubt = f"the local slope changes by {drift:.1f} across the fitted scales, so no one dimension describes it"
     elif scalings["correlation"].dimension < DUST_DIMENSION:
-        warnings.warn("a dimension below 1 is that of scattered points or clumps, not of one cluster.", stacklevel=2)
-    return scalings
+        doubt = "a dimension below 1 is that of scattered points or clumps, not of one cluster"
+    return {method: each._replace(doubt=doubt) for method, each in scalings.items()}, first.size / finest
+
+
+def _warn(scalings: Scalings, span: float) -> None:
+    if span < ROUGH_SPAN:
+        warnings.warn(
+            f"it is only {span:.0f} times as wide as its finest detail, so its dimensions are rough.", stacklevel=3
+        )
+    if doubt := scalings["correlation"].doubt:
+        warnings.warn(f"{doubt}.", stacklevel=3)
 
 
 def has_scales(grains: Grains, purpose: str) -> bool:
@@ -100,11 +146,13 @@ def _fit_boxes(scales: Curve, counts: np.ndarray, finest: float, size: float) ->
 
 def _grain_law(log_sides: np.ndarray, logs: np.ndarray) -> tuple[float, np.ndarray]:
     """Points lack the detail below their spacing, which loses boxes as 1 / side; and any set takes one box."""
-    dimension, beyond_one = least_squares(np.log(np.expm1(logs)), -log_sides, np.exp(log_sides[0] - log_sides))
+    extra_boxes = np.maximum(np.expm1(logs), FEWEST_EXTRA_BOXES)
+    dimension, beyond_one = least_squares(np.log(extra_boxes), -log_sides, np.exp(log_sides[0] - log_sides))
     return dimension, np.logaddexp(beyond_one, 0)
 
 
 def _edge_law(size: float, log_sides: np.ndarray, logs: np.ndarray) -> tuple[float, np.ndarray]:
     """A solid or a line lacks nothing, but its edges add about one box to its width."""
     log_widths = np.log(size * np.exp(-log_sides) + EDGES[:, None])
-    return least_squares(logs, log_widths[np.abs(np.corrcoef(logs, log_widths)[0, 1:]).argmax()])
+    centred = log_widths - log_widths.mean(axis=1, keepdims=True)
+    return least_squares(logs, log_widths[np.argmax(np.abs(centred @ logs) / np.linalg.norm(centred, axis=1))])

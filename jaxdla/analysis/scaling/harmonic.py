@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float64
 
-from jaxdla.analysis.columns import Table, stack_tables
+from jaxdla.analysis.columns import Table, one_row, stack_tables
 from jaxdla.analysis.fits import Scaling, dimension_table, fit_scaling, least_squares, power_law
 from jaxdla.analysis.growth import ensemble_table
 from jaxdla.analysis.scaling.counting import Curve, scale_ladder, shifted_grids
@@ -57,7 +57,7 @@ def _penetration(cluster: Specimen, probes: Hits, mass: int) -> Table:
     depth = np.sqrt(np.average((radii - mean) ** 2, weights=hits))
     row = {"mass": mass, "hits": hits.sum(), "sites_hit": len(hits), name: mean}
     row |= {"penetration_depth": depth, "relative_depth": depth / mean if mean else np.nan}
-    return {name: np.array([value]) for name, value in row.items()}
+    return one_row(**row)
 
 
 def _measure_scalings(clusters: Sequence[Grains], on_lattice: bool) -> dict[int, Scaling]:
