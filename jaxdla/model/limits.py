@@ -21,4 +21,6 @@ MAX_CLUSTERS = 2**32  # Of an ensemble: the fold-in takes one word.
 MAX_SEED = 2**64 - 1  # A key is two 32-bit words.
 MAX_PICTURE_PIXELS = 2**28  # 16,384 squared: an A0 sheet at 400 dots an inch.
 MAX_TABLE_BYTES = 4 * 10**9  # About 2e8 rows of text. Larger starts come as .npy, which only MAX_MASS bounds.
+MAX_UNPACKED_BYTES = 10**9  # Below the limit on tables, because the only way to know is to unpack that much.
+MAX_MESH_BYTES = 10**9  # Of a mesh or a VTK file that is read. Its library holds it several times over.
 MAX_FLAGFILE_BYTES = 10**6  # Anything larger is another kind of file, named by mistake.

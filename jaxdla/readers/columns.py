@@ -5,7 +5,7 @@ import numpy as np
 from jaxdla.readers.guesses import SAY_WHICH, SPHERES, doubt_about, guess_order, is_matrix, lies_on_its_side
 from jaxdla.readers.matrices import as_matrix, is_mask
 from jaxdla.readers.names import AXES, EXTRAS, SIZES, columns_called, is_abbreviated, names_axes, role_of, words_of
-from jaxdla.readers.reading import Reading, listed, quoted
+from jaxdla.readers.reading import Reading, listed, plain_name, quoted
 from jaxdla.readers.spheres import named_size
 from jaxdla.readers.table import Roles, Table, only_columns, refuse_bad_cells
 
@@ -75,7 +75,7 @@ def _find_column(table: Table, wanted: str, reading: Reading) -> int:
         return int(wanted) - 1
     for matches in (
         lambda name: name == wanted,
-        lambda name: name.lower() == wanted.lower(),
+        lambda name: plain_name(name) == plain_name(wanted),
         lambda name: " ".join(words_of(name)) == wanted.lower(),  # Without its units.
     ):
         if len(found := [column for column, name in enumerate(table.names) if matches(name)]) == 1:

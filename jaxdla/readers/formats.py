@@ -1,14 +1,11 @@
 """The kinds of file, told by their contents. Each is a function that returns a Table, or None for another's file."""
 
 import bz2
-import dataclasses
 import gzip
 import io
 import lzma
 import re
-import struct
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
@@ -16,21 +13,23 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from jaxdla.files.text_files import decode_text, read_bytes
-from jaxdla.machine import format_bytes, require_memory
+from jaxdla.machine import require_memory
 from jaxdla.model.limits import MAX_TABLE_BYTES
 from jaxdla.readers.arrays import object_table
-from jaxdla.readers.pictures import picture_table
+from jaxdla.readers.binary.hdf5 import hdf5_table
+from jaxdla.readers.binary.matlab import matlab_table
+from jaxdla.readers.binary.meshes import mesh_table
+from jaxdla.readers.binary.vtk import vtk_table
+from jaxdla.readers.pictures.sites import picture_table
 from jaxdla.readers.reading import Reading, listed, quoted
+from jaxdla.readers.source import DAMAGED, Source, check_unpacked
 from jaxdla.readers.table import Table
 from jaxdla.readers.text.dialects import text_table
 from jaxdla.readers.text.workbooks import workbook_table
 
-MAX_UNPACKED_BYTES = 10**9  # Below the limit on tables, because the only way to know is to unpack that much.
 _MAX_PACKINGS = 2  # As in .npz.gz. An archive can be made to hold itself.
 _HEAD_BYTES = 1024
 _CHUNK_BYTES = 2**20
-_MATLAB_PACKED = 15  # The type of a compressed variable.
-_DAMAGED = "cut short or damaged"
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -38,22 +37,12 @@ _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
 }
 _NOT_READ = {  # By how they begin.
     rb"(?s)(\xef\xbb\xbf)?\s*(<[?!].*)?<svg": "SVG is not read; export it as PNG, or give the sites as a table",
-    rb"ply\r?\n|# vtk DataFile": "meshes are not read; give the sites as a table or as XYZ",
+    rb"(?s).{8}DUMP(ATOM|CUSTOM)": "a binary LAMMPS dump is not read; convert it with LAMMPS's binary2txt",
+    rb"LammpS RestartT": "a LAMMPS restart file is not read; convert it with lmp -restart2data",
     rb"\x80[\x02-\x05]": "a pickle is not read, because it can run code; save the array with np.save",
     rb"PAR1\x15|ARROW1\0": "Parquet and Arrow files are not read; save it as CSV, or give read_cluster the data frame",
     rb"\xd0\xcf\x11\xe0": "old Office files are not read; save it as .xlsx or CSV",
 }
-
-
-@dataclasses.dataclass(frozen=True)
-class Source:
-    """Bytes to be read, which may have come out of another file."""
-
-    stream: BinaryIO  # Seekable.
-    name: PurePosixPath
-    head: bytes
-    path: Path | None  # If they lie on the disk as they are.
-    packings: int  # Around them.
 
 
 def file_table(path: Path, reading: Reading) -> Table:
@@ -67,7 +56,7 @@ def file_table(path: Path, reading: Reading) -> Table:
 def _stream_table(
     stream: BinaryIO, name: PurePosixPath, reading: Reading, path: Path | None = None, packings: int = 0
 ) -> Table:
-    source = Source(stream, name, stream.read(_HEAD_BYTES), path, packings)
+    source = Source(stream, name, stream.read(_HEAD_BYTES), stream.seek(0, io.SEEK_END), path, packings)
     if not source.head:
         raise reading.no_sites("it is empty")
     if packings > _MAX_PACKINGS:
@@ -80,26 +69,18 @@ def _stream_table(
         if table := read(source, reading):
             return table
     text = decode_text(read_bytes(stream, reading.name, MAX_TABLE_BYTES), reading.name)
-    return text_table(text, name.suffix.lower(), reading)
-
-
-def _check_unpacked(size: float, reading: Reading) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        raise reading.refusal(
-            f"it unpacks to more than the limit of {format_bytes(MAX_UNPACKED_BYTES)}; "
-            "unpack it first, or save the sites as .npy."
-        )
+    return text_table(text, source.suffix, reading)
 
 
 def _compressed(source: Source, reading: Reading) -> Table | None:
     unpack = next((unpack for signature, unpack in _UNPACKERS.items() if re.match(signature, source.head)), None)
     if unpack is None:
         return None
-    with reading.decoding(_DAMAGED), unpack(source.stream) as file:
+    with reading.decoding(DAMAGED), unpack(source.stream) as file:
         size = 0
         while chunk := file.read(_CHUNK_BYTES):  # Measured first, so that too large a file takes no memory.
             size += len(chunk)
-            _check_unpacked(size, reading)
+            check_unpacked(size, reading)
         require_memory(2 * size, f"unpacking {reading.name}")
         file.seek(0)
         stream = io.BytesIO(file.read())
@@ -122,7 +103,7 @@ def _zip(source: Source, reading: Reading) -> Table | None:
     verdict, remedy = "a damaged archive or spreadsheet", "save it as plain text or CSV"
     with reading.decoding(verdict, remedy), zipfile.ZipFile(source.stream) as archive:
         size = sum(member.file_size for member in archive.infolist())  # No member is unpacked past its stated size.
-        _check_unpacked(size, reading)
+        check_unpacked(size, reading)
         require_memory(2 * size, f"unpacking {reading.name}")
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
         is_workbook, is_npz = "xl/workbook.xml" in names, all(name.endswith(".npy") for name in names)
@@ -142,59 +123,14 @@ def _npz_member(data: bytes) -> np.ndarray | None:
     return None if b"'descr': '|O'" in data[:_HEAD_BYTES] else np.load(io.BytesIO(data))
 
 
-def _hdf5(source: Source, reading: Reading) -> Table | None:
-    """MATLAB's format 7.3 is HDF5 after a header of its own, with the axes reversed."""
-    is_matlab = source.head.startswith(b"MATLAB 7.3")
-    if not is_matlab and not source.head.startswith(b"\x89HDF"):
-        return None
-    try:
-        import h5py
-    except ImportError:
-        remedy = "pip install h5py" + ", or save it with -v7" * is_matlab
-        raise reading.refusal(f"it is in HDF5, which needs h5py: {remedy}.") from None
-    with reading.decoding(_DAMAGED), h5py.File(source.stream) as file:
-        items: dict[str, Any] = {}
-        file.visititems(items.__setitem__)
-        sets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset) and name[0] != "#"}
-        _check_unpacked(sum(item.nbytes for item in sets.values()), reading)
-        arrays: dict[str, Any] = {}
-        for name, item in sets.items():
-            # A set may only point to other files, and MATLAB keeps text as numbers.
-            is_numbers = not (item.external or item.is_virtual or item.attrs.get("MATLAB_class") == b"char")
-            array = np.asarray(item[()] if is_numbers else None)
-            arrays[name.replace("/", ".")] = array.T if is_matlab else array
-    return object_table(arrays, reading)
-
-
-def _matlab(source: Source, reading: Reading) -> Table | None:
-    order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(source.head[124:128])
-    if order is None:
-        return None
-    import scipy.io
-    import scipy.sparse
-
-    with reading.decoding(_DAMAGED):
-        size = 0
-        source.stream.seek(128)
-        while tag := source.stream.read(8):  # Each variable states its size, within its packing if it has one.
-            kind, length = struct.unpack(f"{order}II", tag)
-            end = source.stream.tell() + length
-            if kind == _MATLAB_PACKED:
-                tag = zlib.decompressobj().decompress(source.stream.read(min(length, _HEAD_BYTES)), 8)
-                size += struct.unpack(f"{order}II", tag)[1]
-            source.stream.seek(end)
-        _check_unpacked(size, reading)
-        variables = scipy.io.loadmat(source.stream, simplify_cells=True)
-        for name, value in variables.items():
-            if scipy.sparse.issparse(value):
-                _check_unpacked(8.0 * value.shape[0] * value.shape[1], reading)
-                variables[name] = value.toarray()
-    return object_table({name: value for name, value in variables.items() if not name.startswith("__")}, reading)
-
-
-def _picture(source: Source, reading: Reading) -> Table | None:
-    return picture_table(source.stream, source.name.suffix.lower(), reading)
-
-
 # What none of these takes is text.
-FORMATS: tuple[Callable[[Source, Reading], Table | None], ...] = (_compressed, _npy, _zip, _hdf5, _matlab, _picture)
+FORMATS: tuple[Callable[[Source, Reading], Table | None], ...] = (
+    _compressed,
+    _npy,
+    _zip,
+    hdf5_table,
+    matlab_table,
+    vtk_table,
+    mesh_table,
+    picture_table,
+)

@@ -45,9 +45,13 @@ class Reading:
         """How many coordinates are wanted, if that is known."""
         return self.geometry.dimension if self.geometry else None
 
+    def names(self, name: str) -> bool:
+        """Whether `columns` holds this name, by itself or for a role."""
+        return any(plain_name(name) in (plain_name(item), plain_name(item.partition("=")[2])) for item in self.columns)
+
     def take(self, word: str) -> bool:
         """Whether `columns` holds this word, which is then spent."""
-        found = [item for item in self.columns if item.lower() == word.lower()]
+        found = [item for item in self.columns if plain_name(item) == plain_name(word)]
         self.columns = [item for item in self.columns if item not in found]
         return bool(found)
 
@@ -93,6 +97,12 @@ class Reading:
     def no_sites(self, cause: str) -> InputError:
         return InputError(f"{self.name} has no sites: {cause}.")
 
+    def mesh_as_start(self) -> InputError:
+        return self.refusal(
+            "it is a mesh, and a surface cannot be made into a start, a source or walls. To use its vertices alone, "
+            "save jaxdla.read_cluster(file).positions as a table."
+        )
+
     @contextlib.contextmanager
     def decoding(self, verdict: str, remedy: str = "save it again") -> Iterator[None]:
         """Around a library's decoder. On a damaged file these raise errors of every kind, so all are caught."""
@@ -111,6 +121,11 @@ class Reading:
 
     def _at(self, place: str, text: str) -> str:
         return f"{self.name}, {place}: {text}" if place else f"{self.name}: {text}"
+
+
+def plain_name(name: str) -> str:
+    """A name within others may be written with slashes, as in HDF5, or with dots."""
+    return name.strip().strip("/").replace("/", ".").lower()
 
 
 def listed(items: Iterable[str], most: int = _LISTED) -> str:

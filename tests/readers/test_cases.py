@@ -1,8 +1,11 @@
 """Files as people who grow clusters keep them, each of a kind that is easy to misread."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import ndimage
 
 from jaxdla import InputError, read_cluster, read_start
 from tests.readers.samples import with_warnings
@@ -97,3 +100,39 @@ def test_a_start_counts_the_colours_that_it_leaves_out():
     assert "left out 1 pixel" in said
     assert read_start(CASES / "blue_orange.png", foreground="auto").tolist() == B
     assert read_cluster(CASES / "blue_orange.png").positions.tolist() == B
+
+
+AGGREGATES = json.loads((CASES / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", AGGREGATES)
+def test_an_aggregate_has_its_positions_radii_and_box(name):
+    cluster, said = with_warnings(read_cluster, CASES / name)
+    for field, expected in AGGREGATES[name].items():
+        if expected is None:
+            assert getattr(cluster, field) is None
+        else:
+            np.testing.assert_allclose(getattr(cluster, field), expected, rtol=0, atol=1e-9, strict=True)
+    assert "2 frames: using the last" in said if name == "frames.dump" else not said
+
+
+def test_an_aggregate_of_clusters_has_no_order():
+    assert not read_cluster(CASES / "joined_pieces.txt").ordered
+
+
+def test_a_line_that_names_the_axes_is_a_header_or_gets_a_warning():
+    sites = [[6, -2], [7, -2], [8, -1]]
+    assert read_cluster(CASES / "axes_in_words.txt").positions.tolist() == sites
+    with pytest.warns(UserWarning, match="line 1: '# first column = y' is not read as a header; .* use --columns"):
+        read_cluster(CASES / "axes_in_comments.dat")
+    assert read_cluster(CASES / "axes_in_comments.dat", columns="2,1").positions.tolist() == sites
+
+
+def test_the_cluster_in_a_dish_is_its_largest_piece():
+    true = read_cluster(CASES / "dish_mask.png").picture.mask
+    pieces, _ = ndimage.label(read_cluster(CASES / "dish.jpg").picture.mask, np.ones((3, 3)))
+    largest = pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
+    assert np.count_nonzero(true) == 124_766
+    assert np.count_nonzero(largest) == pytest.approx(124_766, rel=0.05)
+    assert np.count_nonzero(largest & true) > 0.95 * 124_766
+    assert not (largest & ~ndimage.binary_dilation(true, iterations=3)).any()  # The blur fills only narrow gaps.

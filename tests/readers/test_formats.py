@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 
 from jaxdla.errors import InputError
-from jaxdla.readers import formats, read_cluster, read_sites, read_start
+from jaxdla.readers import read_cluster, read_sites, read_start, source
 
 SITES = [[5, 0], [3, -1], [-20, 100]]
 
@@ -129,7 +129,7 @@ def zipped(path):
     ],
 )
 def test_a_file_that_unpacks_past_the_limit_is_not_unpacked_further(tmp_path, monkeypatch, write):
-    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 10**5)
+    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", 10**5)
     write(tmp_path / "packed.npz")
     with pytest.raises(InputError, match=r"unpacks to more than the limit of 100\.0 kB"):
         read_cluster(tmp_path / "packed.npz")

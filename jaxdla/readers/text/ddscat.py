@@ -36,7 +36,7 @@ def shape_table(text: str, suffix: str, reading: Reading) -> Table | None:
     if len(table.values) != int(count[1]):
         cause = f"it should have {counted(int(count[1]), 'dipole')}, and has {len(table.values):,}."
         raise reading.refusal(f"{cause} Is the file cut short?", "line 2")
-    reading.leave_out(f"the title ({quoted(head[0])}), the target's axes and its offset")
+    reading.leave_out(f"lines 1 to {top} ({quoted(head[0])} and the target's axes)")
     values = table.values.copy()
     with np.errstate(over="ignore"):
         values[:, 1:4] *= _spacings(head[:top], reading)

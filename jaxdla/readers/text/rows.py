@@ -33,7 +33,7 @@ from jaxdla.readers.text.layout import Layout, find_layout
 
 _BLOCK_CHARACTERS = 2**18  # Small enough that one odd row costs little.
 _SAMPLE_ROWS = 500  # The layout is worked out from so many, a title included.
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")  # Spreadsheets add such rows at the end.
+SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")  # Spreadsheets add such rows at the end.
 _FORTRAN_EXPONENT = re.compile(r"[dD](?=[-+]\d)")
 _MOST_NAMED_ROWS = 8  # Of a table on its side.
 
@@ -155,7 +155,7 @@ class _Parser:
         separator, mark = self.layout.separator, self.layout.decimal_mark
         block = "\n".join(lines).replace("\N{MINUS SIGN}", "-")
         lowered = block.lower()
-        if not block.strip() or any(word in lowered for word in _SUMMARIES):
+        if not block.strip() or any(word in lowered for word in SUMMARIES):
             return None
         if mark != "." and re.search(r"\.\d{3}(?!\d)", block):  # Unless the point is the decimal mark, 1.000 is not 1.
             return None
@@ -189,7 +189,7 @@ class _Parser:
             if not cells or (cells == header and any(self.header.names)):  # Joined tables repeat their header.
                 continue
             place = self.layout.place(number)
-            if (label := next(filter(None, cells)).lower().rstrip(":")) in _SUMMARIES:
+            if (label := next(filter(None, cells)).lower().rstrip(":")) in SUMMARIES:
                 self.reading.doubt(f"left out the row marked {label!r}.", place)
                 self.reading.leave_out(f"{place} ({label!r})")
                 continue

@@ -1,0 +1,1 @@
+"""Formats that a library decodes: HDF5, MATLAB, VTK and meshes."""
