@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int32, UInt32
 
@@ -95,10 +96,14 @@ class Turnover(NamedTuple):
 
 
 def empty_work(task: Task, pool: UInt32[Array, " words"], frozen: Int32[Array, "rows site_words"]) -> Work:
-    """Lanes with no cluster, on a pool of zeros."""
-    nobody = Members(jnp.int32(NO_SEAT), Words(jnp.uint32(0), jnp.uint32(0))), _counts_of(task.start), jnp.int32(0)
-    members, counts, unused = jax.tree.map(lambda value: jnp.full(LANES, value), nobody)
-    crowd, launched = (idle_crowd(task.setup, size, NO_WALKER) for size in (LANES, LANES * LAUNCHED_AT_ONCE))
+    """Lanes with no cluster, on a pool of zeros. The rest is made by NumPy, which needs no compiling."""
+    nobody: Any = (
+        Members._make([np.int32(NO_SEAT), Words(np.uint32(0), np.uint32(0))]),
+        _counts_of(task.start),
+        np.int32(0),
+    )
+    members, counts, unused = jax.tree.map(lambda value: np.full(LANES, value), nobody)
+    crowd, launched = (idle_crowd(task.setup, size, NO_WALKER, np) for size in (LANES, LANES * LAUNCHED_AT_ONCE))
     return Work(pool, frozen, members, counts, crowd, launched, unused)
 
 

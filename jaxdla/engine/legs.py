@@ -4,6 +4,7 @@ They may all walk on one cluster (`population.py`), or each on its own (`lanes.p
 """
 
 from collections.abc import Callable
+from types import ModuleType
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -44,9 +45,10 @@ class Crowd(NamedTuple):
     walkers: Walker
 
 
-def idle_crowd(setup: Setup, count: int, status: int) -> Crowd:
-    idle = Crowd(Words(jnp.uint32(0), jnp.uint32(0)), new_walker(setup)._replace(status=jnp.int32(status)))
-    return jax.tree.map(lambda value: jnp.full(count, value), idle)
+def idle_crowd(setup: Setup, count: int, status: int, arrays: ModuleType = jnp) -> Crowd:
+    """On the host, `arrays` is NumPy."""
+    idle = Crowd(Words(arrays.uint32(0), arrays.uint32(0)), new_walker(setup)._replace(status=arrays.int32(status)))
+    return jax.tree.map(lambda value: arrays.full(count, value), idle)
 
 
 def launch_crowd(setup: Setup, state: State, skipped: Int | int, count: int) -> Crowd:

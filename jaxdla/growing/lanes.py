@@ -48,12 +48,12 @@ class Sizes(NamedTuple):
 
 def lanes_for(model: Model, request: Request, device: jax.Device, clusters: int, memory: float) -> "Lanes | None":
     """Lanes for so many clusters at once, within so many bytes; or None if they would be faster one at a time."""
-    is_tiny = (request.likely_mass - len(model.start)) * model.hits <= TINY_GROWTH
+    is_tiny = (request.likely_mass - len(model.start)) * model.hits <= max(TINY_GROWTH, len(model.start) // 8)
     fewest = 1 if is_tiny else FEWEST_LANES
     if clusters < fewest or (request.likely_mass > LARGEST_MASS and not is_tiny):
         return None
     start = Grower(seed_key(0), model, particles=request.particles, height=request.height, device=device)
-    sizes = plan_sizes(start, clusters, memory - request.memory)
+    sizes = plan_sizes(start, clusters, memory - 2 * request.memory)  # The start's, and a misfit's.
     return Lanes(start, sizes) if sizes.lanes >= fewest else None
 
 
@@ -82,7 +82,7 @@ class Lanes:
         self._start, self._sizes, self._patience, model = start, sizes, patience, start.model
         device = start.state.field.pool.device
         regions = Regions(*np.array([sizes.lanes, sizes.field_words, sizes.seat_rows], np.int32))
-        bare = start.state._replace(frozen=start.state.frozen[:1])
+        bare = start.state._replace(frozen=None)  # type: ignore[arg-type]
         self._task = jax.device_put(Task(start.setup, bare, start.request.limits, regions), device)
         require_memory(4 * sizes.pool_words + sizes.list_rows * model.start[0].nbytes, "The batch of clusters")
         frozen = jax.numpy.zeros((sizes.list_rows, start.setup.space.grid.site_words), np.int32, device=device)

@@ -7,7 +7,8 @@ import pytest
 import jaxdla
 from jaxdla.compiling import compilation, compiler_check
 from jaxdla.compiling.compiler_check import PINNED, SHORT_MASS, TRIAL_KEY, TRIAL_MASS, site_digest
-from jaxdla.growing import grower, series
+from jaxdla.engine import lanes
+from jaxdla.growing import grower
 from jaxdla.model.geometry import GEOMETRIES, LATTICES
 from jaxdla.model.settings import make_model
 from tests.engine import plain_walker
@@ -28,7 +29,10 @@ def miscompile(monkeypatch, function):
 
     def faulty(bound):
         def shifted(*arguments):
-            return jax.tree.map(lambda leaf: leaf + int(leaf.shape[1:] == (4,)), one_kernel(bound)(*arguments))
+            return jax.tree.map(
+                lambda leaf: leaf + 1 if leaf.ndim == 2 and len(leaf) >= grower.ROWS_PER_CALL else leaf,
+                one_kernel(bound)(*arguments),
+            )
 
         return shifted if bound.func is function else one_kernel(bound)
 
@@ -85,7 +89,7 @@ def test_the_very_program_is_tried_and_only_once(untested, monkeypatch):
 
 
 @slow
-@pytest.mark.parametrize("function", [grower._advance, series._series], ids=lambda function: function.__name__)
+@pytest.mark.parametrize("function", [grower._advance, lanes.advance], ids=lambda function: function.__module__)
 def test_a_wrong_fast_program_gives_way_to_the_plain_one_with_a_warning(function, untested, monkeypatch):
     def sites():
         return jaxdla.grow(TRIAL_KEY, 50).sites.tolist(), jaxdla.grow_ensemble(TRIAL_KEY, 2, 50).sites.tolist()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxdla
-from jaxdla.growing import capacity, order, series
+from jaxdla.growing import capacity, lanes, order
 from jaxdla.growing.queue import crew, nurseries, workers
 from jaxdla.spaces.square.space import SQUARE_SPACE
 
@@ -55,8 +55,8 @@ def test_a_start_that_is_already_the_final_mass(engine):
 
 def test_the_division_among_cores_and_calls_changes_nothing(monkeypatch):
     monkeypatch.setattr(crew, "usable_cores", lambda: 3)
-    many = jaxdla.grow_ensemble(KEY, 2 * series.KEYS_PER_CALL + 11, 3)
-    assert_members_are_single_clusters(many, [0, series.KEYS_PER_CALL, len(many.sites) - 1])
+    many = jaxdla.grow_ensemble(KEY, 2 * lanes.MOST_SEATS + 11, 3)
+    assert_members_are_single_clusters(many, [0, lanes.MOST_SEATS, len(many.sites) - 1])
     monkeypatch.setattr(nurseries, "core_nursery", lambda *_: None)  # Each then grows alone, as a large one does.
     np.testing.assert_array_equal(jaxdla.grow_ensemble(KEY, 7, 3, population=5).sites, many.sites[:7])
 
