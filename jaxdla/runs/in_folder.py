@@ -164,9 +164,9 @@ class FolderRun:
                 if growth.signal:
                     self._say(sentence)
                     raise Stopped(growth.signal)
-        for shares in hosts.on_all(growth.shares):
-            for share in map(Share._make, shares):
-                self.shares[share.kind] = share.plus(self.shares.get(share.kind))
+            for shares in hosts.on_all(growth.shares):
+                for share in map(Share._make, shares):
+                    self.shares[share.kind] = share.plus(self.shares.get(share.kind))
 
     def _write_results(self, layout: Layout) -> Record:
         """The finished record; or the present one, if a checkpoint turned out to be damaged."""

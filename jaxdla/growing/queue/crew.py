@@ -16,7 +16,7 @@ from jaxdla.growing.nursery import Harvest, Nursery
 from jaxdla.growing.order import ALL, LOCKSTEP, THREADS, Order
 from jaxdla.growing.queue import nurseries
 from jaxdla.growing.queue.alone import Alone
-from jaxdla.growing.queue.backlog import CORES, WAIT_SECONDS, Backlog
+from jaxdla.growing.queue.backlog import CORES, Backlog
 from jaxdla.growing.queue.workers import Worker
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.machine import available_memory, require_memory, usable_cores
@@ -24,7 +24,11 @@ from jaxdla.model.limits import MAX_CLUSTERS
 
 # Compiling takes a core, and the interpreter too. So a run that the cores finish in this time never begins to.
 HEAD_START_SECONDS = 1.0
+PATIENCE_SECONDS = 1.0  # For so long a misfit may hold up the other clusters of its core, while another core is idle.
 CALLS_TO_MEASURE = 3  # A device's rate means little before it has made these.
+# A cluster that has begun elsewhere cannot join a core's lanes, which are about twice as fast as growing it alone.
+# So it begins again, unless it has this share of its sites.
+LEAST_KEPT_SHARE = 0.5
 # For each cluster on a device, the host may hold its sites, those of a finished one that waits, and a save's copy.
 SITE_COPIES = 3
 
@@ -66,7 +70,12 @@ class Crew:
     def rate(self) -> float:
         """The sites a second that all of them can grow; 0 until that is known."""
         on_cores = 0 if self.order.engine == LOCKSTEP else len(self.cores) * self.core_rate
-        return on_cores + sum(worker.recent_rate for device in self.devices for worker in device.workers)
+        on_devices = (worker for device in self.devices if not device.is_left_out for worker in device.workers)
+        return on_cores + sum(worker.recent_rate for worker in on_devices)
+
+    @property
+    def cores_have_had_their_start(self) -> bool:
+        return time.monotonic() >= self.cores_began + HEAD_START_SECONDS
 
     @property
     def idle_cores(self) -> int:
@@ -83,6 +92,11 @@ class Crew:
         """Of all the clusters that they hold. They must be at rest."""
         return {index: each for worker in self.workers for index, each in worker.snapshots().items()}
 
+    def dismiss(self) -> None:
+        """Frees their memory now. They refer to the crew, so otherwise that would wait for the garbage collector."""
+        self.dismissed.set()
+        self.cores, self.devices = [], []
+
 
 class Core:
     """Grows clusters together where that pays, and otherwise alone. Misfits come first, so that they never pile up."""
@@ -96,7 +110,8 @@ class Core:
         self._alone = Worker(order, backlog, Alone(order))
         self._together = None if nursery is None else Worker(order, backlog, nursery)
         self.workers = [self._alone] if self._together is None else [self._alone, self._together]
-        self.is_idle = False
+        self.has_lanes = nursery is not None
+        self.is_idle, self._last_taken = False, 0.0
 
     def step(self) -> Harvest | None:
         harvest = self._grow()
@@ -108,7 +123,8 @@ class Core:
     def _grow(self) -> Harvest | None:
         crew, alone, together = self._crew, self._alone, self._together
         if alone.held:
-            if together is not None and together.held and crew.idle_cores:  # They would wait for this one cluster.
+            is_long = time.monotonic() > self._last_taken + PATIENCE_SECONDS
+            if together is not None and together.held and is_long and crew.idle_cores:
                 together.hand_over()
             return alone.advance()
         worker, taken = alone, crew.backlog.take_misfit()
@@ -118,7 +134,7 @@ class Core:
             taken = crew.backlog.take(CORES, 1 if worker is alone else crew.fair_share(worker, crew.cores))
         if not worker.held and not len(taken.indices):
             return None
-        self.is_idle = False
+        self.is_idle, self._last_taken = False, time.monotonic()
         return worker.advance(taken)
 
 
@@ -134,14 +150,29 @@ class Device:
         self._make = functools.partial(nurseries.device_nursery, crew.order, device, most)
         self._beside_cores = crew.order.engine == ALL
         self._nursery: futures.Future[Nursery | None] | None = None
-        self._is_left_out = False
+        self.is_left_out = False
+        self._as_taken: dict[int, Snapshot] = {}  # The clusters that it holds, in case it fails.
         self._pace = 0.0  # The sites a second that each of its clusters gains; 0 until that is known.
         self.kind: str = device.platform
         self.workers: list[Worker] = []  # One, when the program is ready.
 
     def step(self) -> Harvest | None:
-        if not self.workers and not self._become_ready():
+        """Beside cores, a device that fails is left out with a warning."""
+        if self.is_left_out:
             return None
+        try:
+            return self._grow() if self.workers or self._become_ready() else None
+        except Exception as error:
+            if not self._beside_cores:
+                raise
+            self.is_left_out = True
+            for worker in self.workers:
+                worker.give_up(self._as_taken)
+            cause = str(error).partition("\n")[0] or repr(error)
+            warnings.warn(f"the cores go on without {self.kind}:{self._device.id}: {cause}", stacklevel=1)
+            return None
+
+    def _grow(self) -> Harvest | None:
         crew, (worker,) = self._crew, self.workers
         if self._beside_cores and worker.held and worker.calls >= CALLS_TO_MEASURE:
             self._hand_over_if_slow(worker)
@@ -149,7 +180,10 @@ class Device:
         held = worker.held + len(taken.indices)
         if not held:
             return None
+        self._as_taken |= dict.fromkeys(taken.indices.tolist(), Snapshot()) | taken.begun
         harvest = worker.advance(taken)
+        for index in [*harvest.indices.tolist(), *harvest.misfits]:
+            del self._as_taken[index]
         if worker.calls >= CALLS_TO_MEASURE:
             self._pace = worker.recent_rate / held
         return harvest
@@ -163,26 +197,23 @@ class Device:
 
     def _hand_over_if_slow(self, worker: Worker) -> None:
         crew = self._crew
+        sites = max(1, crew.order.request.likely_mass - len(crew.order.model.start))
+        least = LEAST_KEPT_SHARE * sites if crew.cores[0].has_lanes else 0
+        grown = worker.grown / worker.held
+        useful = 1 - grown / sites if grown < least else 1  # The rest of the cores' work would be done a second time.
         with crew.handing_over:  # The same idle cores are not to be promised to two devices.
             helpers = min(crew.idle_cores, worker.held)
-            if helpers and (not crew.core_rate or helpers * crew.core_rate > worker.recent_rate):
-                worker.hand_over()
+            if helpers and (not crew.core_rate or useful * helpers * crew.core_rate > worker.recent_rate):
+                worker.hand_over(least)
+                self._as_taken = {}
 
     def _become_ready(self) -> bool:
         crew = self._crew
-        if self._is_left_out:
-            return False
         if self._nursery is None:
-            if self._beside_cores and time.monotonic() < crew.cores_began + HEAD_START_SECONDS:
+            if self._beside_cores and not crew.cores_have_had_their_start:
                 return False
             self._nursery = _in_background(self._prepare)
-        if not futures.wait([self._nursery], WAIT_SECONDS).done:
-            return False
-        if self._beside_cores and (error := self._nursery.exception()):
-            cause = str(error).partition("\n")[0] or repr(error)
-            warnings.warn(f"the cores go on without {self.kind}:{self._device.id}: {cause}", stacklevel=1)
-            self._is_left_out = True
-        elif (nursery := self._nursery.result()) is not None:
+        if self._nursery.done() and (nursery := self._nursery.result()) is not None:
             self.workers = [Worker(crew.order, crew.backlog, nursery)]
         return bool(self.workers)
 

@@ -47,7 +47,7 @@ class EnsembleGrowth(Growth):
         self._crew = Crew(order, self.backlog)
 
     def __exit__(self, *_: object) -> None:
-        self._crew.dismissed.set()
+        self._crew.dismiss()
 
     def snapshots(self) -> dict[int, Snapshot]:
         """Of the clusters that have begun to grow and have not gone to `keep`. The workers must be at rest."""

@@ -1,6 +1,7 @@
 """The generic worker, which keeps any nursery supplied from the backlog and measures how fast it grows."""
 
 import time
+from collections.abc import Mapping
 
 from jaxdla.engine.stream import member_keys
 from jaxdla.growing.nursery import Harvest, Nursery
@@ -8,6 +9,7 @@ from jaxdla.growing.order import Order
 from jaxdla.growing.queue.backlog import Backlog, Taken
 from jaxdla.growing.snapshots import Snapshot
 
+LEAST_HANDED_WALKERS = 4096  # At full sticking. A smaller cluster is grown again faster than its field is rebuilt.
 RECENT_WEIGHT = 0.7  # In a rate, each call counts this much beside the one after it.
 
 
@@ -21,6 +23,7 @@ class Worker:
         self.finished = self.gained = 0  # All the clusters that it has finished, and the sites that it has grown.
         self.timed_sites, self.timed_seconds = 0, 0.0  # Of all its calls but the first, which may compile.
         self._recent_sites = self._recent_seconds = 0.0
+        self._refused: dict[int, Snapshot] = {}  # Those that the nursery failed to take. A save must still find them.
 
     @property
     def recent_rate(self) -> float:
@@ -29,10 +32,10 @@ class Worker:
 
     def advance(self, taken: Taken | None = None) -> Harvest:
         """Adds any clusters that were `taken`, and grows all that it holds a little. Misfits go back to the backlog."""
-        began, before = time.perf_counter(), self.grown
+        began = time.perf_counter()
         if taken is not None and len(taken.indices):
             self._add(taken)
-            before += sum(len(each.sites) for each in taken.begun.values())
+        before = self.grown
         harvest = self.nursery.advance()
         self._backlog.settle(len(harvest.indices), harvest.misfits)
         self.held, self.grown = self.nursery.held, self.nursery.grown
@@ -41,21 +44,27 @@ class Worker:
         self._count(len(harvest.indices), self.grown + left - before, time.perf_counter() - began)
         return harvest
 
-    def hand_over(self) -> None:
-        """Gives all that it holds to the cores."""
-        self._backlog.hand_to_cores(self.nursery.release())
-        self.held = self.grown = 0
+    def hand_over(self, least_sites: float = 0) -> None:
+        """Gives all that it holds to the cores. Those with fewer sites, or that have hardly begun, will begin again."""
+        snapshots, least = self.nursery.release(), LEAST_HANDED_WALKERS * self._order.model.sticking
+        slight = [index for index, each in snapshots.items() if each.arrivals < least or len(each.sites) < least_sites]
+        self.give_up(snapshots | dict.fromkeys(slight, Snapshot()))
+
+    def give_up(self, clusters: Mapping[int, Snapshot]) -> None:
+        """The cores get all its clusters, in these states. Only the sites that those have count as gained."""
+        self.gained = max(0, self.gained + sum(len(each.sites) for each in clusters.values()) - self.grown)
+        self.held, self.grown, self._refused = 0, 0, {}
+        self._backlog.hand_to_cores(clusters)
 
     def snapshots(self) -> dict[int, Snapshot]:
-        return self.nursery.snapshots() if self.nursery.held else {}
+        return self._refused | (self.nursery.snapshots() if self.held else {})
 
     def _add(self, taken: Taken) -> None:
         self.held += len(taken.indices)
-        try:
-            self.nursery.add(taken.indices, member_keys(self._order.key, taken.indices), taken.begun)
-        except Exception:  # Such as a lack of memory. The save that follows must still find them.
-            self._backlog.hand_to_cores(taken.begun)
-            raise
+        self.grown += sum(len(each.sites) for each in taken.begun.values())
+        self._refused = taken.begun
+        self.nursery.add(taken.indices, member_keys(self._order.key, taken.indices), taken.begun)
+        self._refused = {}
 
     def _count(self, clusters: int, sites: int, seconds: float) -> None:
         self.finished += clusters
