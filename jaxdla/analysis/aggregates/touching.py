@@ -5,7 +5,7 @@ Each particle has a reach, and two touch if they are no farther apart than the s
 
 import collections
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -24,8 +24,8 @@ Pairs = Int[np.ndarray, "2 pairs"]
 SPHERE_REACH = 1.05  # radii: room for the rounding in other programs' files
 # Particles are searched by classes of size, so that a few large ones do not widen the search for all the rest.
 CLASSES_PER_OCTAVE, MAX_CLASSES = 2, 24
-# Where a particle has this many neighbours in reach, listing all pairs could take quadratic time.
-CROWD, CROWD_SAMPLE = 64, 2000
+# Where particles have this many neighbours in reach on average, listing all pairs could take quadratic time.
+CROWD, CROWD_SAMPLE = 64, 500
 CELLS_PER_REACH = 1.5  # of the grid that thins a crowd
 
 
@@ -37,21 +37,33 @@ class _SizeClass(NamedTuple):
 
 def touching_pairs(positions: Positions, reaches: Lengths, box: Box | None = None) -> Pairs:
     """The rows of the particles that touch. Of a crowd that overlaps deeply there are just enough to connect it."""
-    classes, pairs = [], []
-    for rows in _rows_by_size(reaches):
-        tree, reach = search_tree(positions[rows], box=box), float(reaches[rows].max())
-        if _is_crowded(tree, 2 * reach):
+
+    def size_class(rows: np.ndarray) -> _SizeClass:
+        return _SizeClass(rows, search_tree(positions[rows], box=box), float(reaches[rows].max()))
+
+    def classes_among(chosen: np.ndarray) -> list[_SizeClass]:
+        return [size_class(chosen[rows]) for rows in _rows_by_size(reaches[chosen])]
+
+    def touching(near: Iterable[Pairs]) -> Pairs:
+        if reaches.min() == reaches.max():
+            return np.hstack(list(near))
+        return np.hstack([each[:, distances_of(each, positions, box) <= reaches[each].sum(axis=0)] for each in near])
+
+    classes, followers = classes_among(np.arange(len(positions))), []
+    for number, (rows, tree, reach) in enumerate(classes):
+        if _is_crowded(tree, 2 * reach, box):
             leaders = rows[_cell_leaders(tree.data, reaches[rows])]
-            pairs.append(np.stack([rows, leaders])[:, rows != leaders])
-            rows = rows[rows == leaders]
-            tree = search_tree(positions[rows], box=box)
-        classes.append(_SizeClass(rows, tree, reach))
-    for one, other in itertools.combinations_with_replacement(classes, 2):
-        pairs.append(_pairs_in_reach(one, other))
-    first, second = near = np.hstack(pairs)
-    if reaches.min() == reaches.max():
-        return near
-    return near[:, distances_of(near, positions, box) <= reaches[first] + reaches[second]]
+            followers.append(np.stack([rows, leaders])[:, rows != leaders])
+            classes[number] = size_class(rows[rows == leaders])
+    near = itertools.starmap(_pairs_in_reach, itertools.combinations_with_replacement(classes, 2))
+    pairs = [touching(itertools.chain(followers, near))]
+    if followers:
+        # A follower may be the only link between two sets. Their numbers differ in some bit, so search across each.
+        labels = connected_sets(len(positions), pairs[0])
+        for bit in range(int(labels.max()).bit_length()):
+            sides = (classes_among(np.flatnonzero((labels >> bit) % 2 == side)) for side in (0, 1))
+            pairs.append(touching(itertools.starmap(_pairs_in_reach, itertools.product(*sides))))
+    return np.hstack(pairs)
 
 
 def distances_of(pairs: Pairs, positions: Positions, box: Box | None = None) -> Float64[np.ndarray, " pairs"]:
@@ -138,9 +150,9 @@ def _rows_by_size(reaches: Lengths) -> Iterator[np.ndarray]:
     return (np.flatnonzero(ranks == rank) for rank in np.flatnonzero(np.bincount(ranks)))
 
 
-def _is_crowded(tree: "KDTree", distance: float) -> bool:
-    sample = tree.data[:: tree.n // CROWD_SAMPLE + 1]
-    return bool(np.isfinite(tree.query(sample, [CROWD], distance_upper_bound=distance)[0]).any())
+def _is_crowded(tree: "KDTree", distance: float, box: Box | None) -> bool:
+    sample = search_tree(tree.data[:: tree.n // CROWD_SAMPLE + 1], box=box)
+    return bool(sample.count_neighbors(tree, distance) > CROWD * sample.n)
 
 
 def _cell_leaders(positions: Positions, reaches: Lengths) -> Int[np.ndarray, " particles"]:

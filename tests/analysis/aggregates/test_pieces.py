@@ -71,6 +71,13 @@ def test_a_crowd_is_connected_without_listing_all_its_pairs():
     assert find_pieces(aggregate(clumps.reshape(-1, 3), 1)).masses.tolist() == [3000, 3000]
 
 
+def test_thinning_a_crowd_loses_no_link():
+    """Only the last of each crowd reaches the lone particle beyond it."""
+    x = np.append(np.linspace(0.01, 0.1, 200), [0.6, 2.6])
+    positions = np.vstack([np.column_stack([x, np.full(len(x), 9 * number)]) for number in range(3)])
+    assert find_pieces(aggregate(positions, 1)).masses.tolist() == [202] * 3
+
+
 @pytest.mark.parametrize(
     ("sites", "spans"),
     [
