@@ -54,21 +54,23 @@ def write_sites(
 def write_specimen(text_file: IO[str], specimen: Specimen, scratch: Path | None = None) -> None:
     """Write `index,x,y,parent`, with z in three dimensions, and without `parent` if the cluster has none.
 
-    A lattice's own coordinates come before x and y if they are different ones. Parents that follow from a rule take
-    4 bytes a site in the folder `scratch`.
+    A lattice's own coordinates come before x and y if they are different ones, and particles' own `radius` after them.
+    Parents that follow from a rule take 4 bytes a site in the folder `scratch`.
     """
     geometry, cartesian = specimen.geometry, "xyz"[: specimen.dimension]
     own = geometry.axes if geometry and geometry.is_lattice else ""
     real = "" if own == cartesian else cartesian
     with _parents_on_disk(specimen, scratch) as links:
         last = [] if links is None else ["parent"]
-        text_file.write(",".join(["index", *own, *real, *last]) + "\n")
-        line = ",".join(["%d"] * (1 + len(own)) + ["%r"] * len(real) + ["%d"] * len(last)) + "\n"
+        reals = [*real] if specimen.radii is None else [*real, "radius"]
+        text_file.write(",".join(["index", *own, *reals, *last]) + "\n")
+        line = ",".join(["%d"] * (1 + len(own)) + ["%r"] * len(reals) + ["%d"] * len(last)) + "\n"
         link_blocks = None if links is None else blocks(links[:, None])
         for first, block in numbered_blocks(specimen.sites):
             columns = [np.arange(first, first + len(block))]
             columns += [block] if own else []
             columns += [specimen.cartesian(block)] if real else []
+            columns += [] if specimen.radii is None else [specimen.radii[first : first + len(block)]]
             columns += [next(link_blocks)] if link_blocks else []
             text_file.write(line * len(block) % tuple(np.column_stack(columns).ravel().tolist()))
 

@@ -40,6 +40,7 @@ class Specimen:
     box: Box | None = None  # If any axis is periodic. A file's positions may lie outside it.
     base: int | None = None  # The height of the floor, if it is a deposit on one.
     picture: Picture | None = None  # If it was read from one.
+    file: str | None = None  # The absolute path that it was read from.
 
     @property
     def mass(self) -> int:
@@ -246,4 +247,5 @@ def _from_file(found: FileCluster, space: Any) -> Specimen:
         radii=found.radii,
         box=box,
         picture=found.picture,
+        file=found.file,
     )

@@ -47,6 +47,7 @@ class FileCluster:
     # The period of each axis, and 0 for one that has none; None if none has. The positions are not unwrapped.
     box: Float64[np.ndarray, " dimension"] | None = None
     picture: Picture | None = None  # If the file is one.
+    file: str | None = None  # Its absolute path, by which writers know to leave it alone. None for an array.
 
 
 class _Particles(NamedTuple):
@@ -105,7 +106,10 @@ def read_cluster(
     leave_out_columns(table, list(roles.values()), reading)
     description = reading.description(particles.positions.shape, _origin(table, roles, periodic_box, ordered, reading))
     periods = np.array(periodic_box.periods) if periodic_box else None
-    return FileCluster(particles.positions, particles.parents, ordered, description, particles.radii, periods, picture)
+    place = os.path.realpath(reading.name) if _is_path(file) else None
+    return FileCluster(
+        particles.positions, particles.parents, ordered, description, particles.radii, periods, picture, place
+    )
 
 
 def _origin(table: Table, roles: Roles, box: Box | None, ordered: bool, reading: Reading) -> str:
