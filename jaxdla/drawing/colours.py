@@ -68,6 +68,13 @@ def make_palette(colormap: str | None = None, background: str | None = None, *, 
     return Palette(colours, backdrop)
 
 
+def silhouette_palette(colormap: str | None, background: str | None) -> Palette:
+    palette = make_palette(colormap, background, plain=True)
+    if not palette.is_flat:
+        raise InputError(f"a silhouette has one colour; give --colormap a CSS colour, and not the map {colormap!r}.")
+    return palette
+
+
 def _scale(colormap: str, on_dark: bool) -> np.ndarray:
     """RGB for each shade of the scale, or a single row for a flat colour."""
     shares = np.linspace(0, 1, EMPTY - FIRST_SHADE)

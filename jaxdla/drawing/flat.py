@@ -47,6 +47,7 @@ class FlatCanvas(Canvas):
         pixels = max(1, round(size * width / span)), max(1, round(size * height / span))
         super().__init__((rows, columns), np.uint8(EMPTY), pixels, palette)
         self.left, self.top, self.scale, self.grain = window[0, 0], window[1, 1], scale, grain
+        self.widest = scene.widest
         self.ranks = shade_ranks(scene.shading.highest_on_top)
         self.gamma = SITE_GAMMA if scale > SITE_SCALE and span > size else CELL_GAMMA
 
@@ -54,11 +55,12 @@ class FlatCanvas(Canvas):
         columns, rows = (block.points[0] - self.left) * self.scale, (self.top - block.points[1]) * self.scale
         ranks = self.ranks.take(block.shades)
         self._mark_middles(columns, rows, ranks)
-        if self.scale <= (1 if self.grain.is_box else SHAPE_SCALE):
+        if self.scale * self.widest <= (1 if self.grain.is_box else SHAPE_SCALE):
             return
         radius = self.scale * (0.5 if self.grain.is_box else self.grain.radius)
-        for patch in patches(columns, rows, radius, self.cells.shape):
-            inside = self.grain.gauge(patch.right, patch.up) <= self.scale / 2 + 1e-3  # no crack between neighbours
+        for patch in patches(columns, rows, radius, self.cells.shape, block.widths):
+            half = self.scale / 2 * (1 if block.widths is None else block.widths[patch.particles])
+            inside = self.grain.gauge(patch.right, patch.up) <= half + 1e-3  # no crack between neighbours
             self._mark(patch.cells[inside], np.broadcast_to(ranks[patch.particles], inside.shape)[inside])
 
     def _colours(self, top: int, bottom: int) -> np.ndarray:

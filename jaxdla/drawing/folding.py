@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from jaxdla.drawing.canvas import MARGIN
-from jaxdla.drawing.scene import Points, Scene
+from jaxdla.drawing.scene import Points, Scene, Widths
 
 MAX_ASPECT = {0: 24, 1: 5}  # By the long axis. A picture is better wide than tall.
 MAX_STRIPS = 16  # More would each be too narrow to show anything.
@@ -33,7 +33,7 @@ def folded(scene: Scene) -> tuple[Scene, str]:
         result[1 - along] += way * number * pitch
         return result
 
-    def shows(points: Points) -> np.ndarray:
+    def shows(points: Points, _widths: Widths | float) -> np.ndarray:
         offsets = points - low[:, None]
         return (offsets[along] % period < strip) & ((offsets >= 0) & (points < high[:, None])).all(axis=0)
 

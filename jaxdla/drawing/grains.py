@@ -10,6 +10,7 @@ from jaxtyping import Float, Float64
 from jaxdla.model.geometry import Geometry
 
 PATCH_CELLS = 2**16  # worked on at once, which keeps the temporaries in the cache
+CLASSES_PER_OCTAVE = 3  # of widths
 FAR = 1e6  # cells: outside any grain
 
 
@@ -60,7 +61,7 @@ def grain_of(geometry: Geometry | None, dimension: int) -> Grain:
 class Patch(NamedTuple):
     """The cells around some particles. The arrays broadcast to (rows, columns, particles)."""
 
-    particles: slice
+    particles: slice | np.ndarray
     cells: np.ndarray  # flat indices
     right: np.ndarray  # from the particle's middle to the cell's, in cells; FAR beyond the canvas
     up: np.ndarray
@@ -71,8 +72,17 @@ def patches(
     rows: Float[np.ndarray, " particles"],
     radius: float,
     shape: tuple[int, ...],
+    widths: Float[np.ndarray, " particles"] | None = None,
 ) -> Iterator[Patch]:
-    """Every cell whose middle is within `radius` of a particle along both axes. Cell (0, 0) runs from 0 to 1."""
+    """Every cell whose middle is within `radius`, times its width, of a particle along both axes.
+
+    Cell (0, 0) runs from 0 to 1.
+    """
+    if widths is not None:
+        for members, widest in size_classes(widths):
+            for patch in patches(columns[members], rows[members], radius * widest, shape):
+                yield patch._replace(particles=members[patch.particles])
+        return
     height, width = (min(math.ceil(2 * radius), length) for length in shape)
     band, batch = max(1, PATCH_CELLS // width), max(1, PATCH_CELLS // (width * height))
     for first in range(0, len(rows), batch):
@@ -81,6 +91,14 @@ def patches(
         row, down = _span(rows[some], radius, height, shape[0])
         for top in range(0, height, band):
             yield Patch(some, row[top : top + band, None] * shape[1] + column, right, -down[top : top + band, None])
+
+
+def size_classes(widths: Float[np.ndarray, " particles"]) -> Iterator[tuple[np.ndarray, float]]:
+    """The indices of particles that are about as wide, and their greatest width. Each class is worked on at once."""
+    classes = np.ceil(CLASSES_PER_OCTAVE * np.log2(widths))
+    for each in np.unique(classes):
+        members = np.flatnonzero(classes == each)
+        yield members, float(widths[members].max())
 
 
 def _span(middles: np.ndarray, radius: float, count: int, length: int) -> tuple[np.ndarray, np.ndarray]:

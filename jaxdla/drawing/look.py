@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float64
 
+from jaxdla.drawing.page import MAX_MILLIMETRES, Paper, paper_sides
 from jaxdla.errors import InputError
 from jaxdla.model.limits import MAX_PICTURE_PIXELS
 from jaxdla.model.settings import check_count
@@ -17,13 +18,13 @@ DEFAULT_SIZE = 1200
 DEFAULT_ANIMATION_SIZE = 600
 MAX_SIZE = math.isqrt(MAX_PICTURE_PIXELS)
 DEFAULT_FRAMES = 60
-MAX_FRAMES = 255
+VIDEO_SIZE, VIDEO_FRAMES = 1080, 180
+MAX_FRAMES = 100_000
 DEFAULT_VIEW = (-62.0, 20.0)  # no axis of the cubic lattice hides another
 AXIS_VIEWS = {"x": (0, 0), "y": (90, 0), "z": (-90, 90), "-x": (180, 0), "-y": (-90, 0), "-z": (-90, -90)}
-DEFAULT_MILLIMETRES = 180.0  # fits A4 and Letter
-MAX_MILLIMETRES = 5080  # a PDF page ends at 200 inches
+EVERY_MEMBER = "all"  # in place of the number of an ensemble's cluster
 COLOURINGS = ("arrival", "distance", "order", "harmonic")
-STYLES = ("outline", "tree")
+VECTOR_STYLES, MESH_STYLES = ("outline", "tree"), ("tubes", "edges", "balls")
 
 Frame = Float64[np.ndarray, "3 3"]  # Its rows point right, up and towards the eye.
 
@@ -47,23 +48,36 @@ class Look:
     style: str | None = None
     size_mm: float | None = None
     bare: bool = False
+    silhouette: bool = False
+    page: Paper | None = None
+    margin_mm: float | None = None
+    thickness_mm: float | None = None
 
     def __post_init__(self) -> None:
         """What does not depend on the cluster is checked here, before anything is read or computed."""
         for name, most in (("size", MAX_SIZE), ("pixels_per_site", MAX_SIZE), ("frames", MAX_FRAMES)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_count(name, getattr(self, name), 1, most))
-        for name, limit in (("diameter", math.inf), ("size_mm", MAX_MILLIMETRES)):
+        for name, limit in (("diameter", math.inf), ("size_mm", MAX_MILLIMETRES), ("thickness_mm", math.inf)):
             value = getattr(self, name)
             if value is not None and not (is_real(value) and 0 < value <= limit):
                 bound = f" and at most {limit:,}" * (limit < math.inf)
                 raise InputError(f"{name} must be a number above 0{bound}, not {value!r}.")
+        if self.margin_mm is not None and not (is_real(self.margin_mm) and 0 <= self.margin_mm <= MAX_MILLIMETRES):
+            raise InputError(f"margin_mm must be a number from 0 to {MAX_MILLIMETRES:,}, not {self.margin_mm!r}.")
+        if self.page is not None:
+            paper_sides(self.page)
+        if self.silhouette and (self.color_by is not None or self.style == "tree"):
+            other = "--style" if self.color_by is None else "--color_by"
+            raise InputError(f"a silhouette is a filled shape of one colour; leave out {other}.")
         if self.size and self.pixels_per_site:
             raise InputError("--size and --pixels_per_site both set the scale; leave out one of them.")
         if isinstance(self.color_by, str) and self.color_by not in COLOURINGS:
             raise InputError(f"color_by must be one of {', '.join(COLOURINGS)}, not {self.color_by!r}.")
-        if self.style is not None and self.style not in STYLES:
-            raise InputError(f"style must be {' or '.join(STYLES)}, not {self.style!r}.")
+        if self.style not in (None, *VECTOR_STYLES, *MESH_STYLES):
+            raise InputError(
+                f"style must be outline or tree for vectors, and tubes, edges or balls for glTF; not {self.style!r}."
+            )
         self.angles()
 
     @classmethod

@@ -10,13 +10,13 @@ from PIL import Image
 from jaxdla.analysis.blocks import check_sites, geometry_of
 from jaxdla.analysis.specimen import Specimen, grown_specimen
 from jaxdla.drawing.canvas import Canvas, scaled_size
-from jaxdla.drawing.colours import make_palette
+from jaxdla.drawing.colours import make_palette, silhouette_palette
 from jaxdla.drawing.flat import FlatCanvas, window_of
 from jaxdla.drawing.folding import folded
 from jaxdla.drawing.look import DEFAULT_SIZE, Look
 from jaxdla.drawing.scene import is_mask, make_scene
 from jaxdla.drawing.solid import camera
-from jaxdla.drawing.solid.canvas import SolidCanvas
+from jaxdla.drawing.solid.canvas import SilhouetteCanvas, SolidCanvas
 from jaxdla.errors import InputError
 from jaxdla.model.settings import Model, check_count
 
@@ -80,7 +80,10 @@ class Film:
         self.is_mask, self.note = is_mask(specimen, look), ""
         if specimen.width and look.crop is None and not look.pixels_per_site:
             self.scene, self.note = folded(self.scene)
-        self.palette = make_palette(look.colormap, look.background, plain=self.is_mask)
+        if look.silhouette:
+            self.palette = silhouette_palette(look.colormap, look.background)
+        else:
+            self.palette = make_palette(look.colormap, look.background, plain=self.is_mask)
         if self.is_mask and self.scene.dimension == 3:
             raise InputError("a mask is flat; choose its plane with --slice, or write all the sites as a .csv.")
         if self.scene.dimension == 2:
@@ -112,8 +115,12 @@ class Film:
 
     def _canvas(self, frame: int) -> Canvas:
         if self.scene.dimension == 3:
-            return SolidCanvas(self.cameras[frame], self.scene.grain, self.size, self.palette)
-        return FlatCanvas(self.scene, self.size, self.palette, exact=bool(self.look.pixels_per_site))
+            solid = SilhouetteCanvas if self.look.silhouette else SolidCanvas
+            return solid(self.cameras[frame], self.scene.grain, self.size, self.palette)
+        canvas = FlatCanvas(self.scene, self.size, self.palette, exact=bool(self.look.pixels_per_site))
+        if self.look.silhouette:
+            canvas.gamma = 1  # A pixel's grey is then the share of it that is covered.
+        return canvas
 
     def _filled(self, canvas: Canvas, first: int, last: int) -> Canvas:
         for block in self.scene.blocks(first, last):

@@ -13,6 +13,7 @@ from jaxdla.drawing.picture import Film, specimen_of
 from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
 
+MAX_HELD_FRAMES = 255  # Pillow holds all of an animation's frames in memory.
 LOSSY_QUALITY = 95  # Pillow's usual 75 smears branches one pixel wide.
 FRAME_MILLISECONDS = 60
 FINAL_MILLISECONDS = 2000  # time to look at the whole cluster before it grows again
@@ -49,18 +50,25 @@ def write_raster(binary_file: IO[bytes], specimen: Specimen, look: Look, suffix:
     animated = bool(look.frames or look.turn or raster is None or not raster.still)
     if raster is None or (animated and not raster.animated):
         raise not_an_animation(suffix)
+    if (look.frames or 0) > MAX_HELD_FRAMES:
+        raise InputError(
+            f"frames must be at most {MAX_HELD_FRAMES} in a {suffix}, not {look.frames:,}; for more, write an .mp4, "
+            "or numbered frames such as f%04d.png."
+        )
     if animated:
         film = Film(specimen, dataclasses.replace(look, frames=look.frames or DEFAULT_FRAMES), DEFAULT_ANIMATION_SIZE)
     else:
         film = Film(specimen, look)
-    _check(film, raster, animated)
-    if film.note:
-        warnings.warn(film.note, stacklevel=1)
+    check_film(film, raster, animated)
     pictures = list(film)
     if animated:
         _save_animation(binary_file, pictures, raster, film)
     else:
-        pictures[0].save(binary_file, raster.name, **_options(raster, film))
+        save_still(binary_file, pictures[0], raster, film)
+
+
+def save_still(binary_file: IO[bytes], picture: Image.Image, raster: Raster, film: Film) -> None:
+    picture.save(binary_file, raster.name, **_options(raster, film))
 
 
 def write_animation(
@@ -80,10 +88,11 @@ def write_animation(
 
 def not_an_animation(suffix: str) -> InputError:
     suffixes = ", ".join(name for name, raster in RASTERS.items() if raster.animated)
-    return InputError(f"An animation's name must end in one of {suffixes}, not {suffix!r}.")
+    return InputError(f"An animation's name must end in one of {suffixes} or .mp4, not {suffix!r}.")
 
 
-def _check(film: Film, raster: Raster, animated: bool) -> None:
+def check_film(film: Film, raster: Raster, animated: bool) -> None:
+    """Refuses what the format cannot hold, and tells of a deposit that is cut into strips."""
     if film.size > raster.max_size:
         raise InputError(
             f"{raster.name} ends at {raster.max_size:,} pixels, and this picture has {film.size:,}; "
@@ -99,6 +108,8 @@ def _check(film: Film, raster: Raster, animated: bool) -> None:
     bytes_per_pixel = raster.encoder_bytes_per_pixel + animated * film.frames * ANIMATION_BYTES_PER_PIXEL
     what = f"An animation of {film.frames} frames" if animated else f"A {raster.name} picture"
     require_memory(bytes_per_pixel * film.pixel_count, f"{what} of {film.size:,} pixels")
+    if film.note:
+        warnings.warn(film.note, stacklevel=1)
 
 
 def _options(raster: Raster, film: Film) -> dict[str, Any]:

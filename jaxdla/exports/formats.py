@@ -13,12 +13,15 @@ from jaxdla.analysis.csv_files import write_specimen
 from jaxdla.drawing.look import Look
 from jaxdla.drawing.rasters import RASTERS, not_an_animation, write_raster
 from jaxdla.errors import InputError
+from jaxdla.exports.films import write_mp4
+from jaxdla.exports.gltf import write_glb, write_gltf
 from jaxdla.exports.job import Job
-from jaxdla.exports.pdf import write_pdf
-from jaxdla.exports.points import write_ply, write_xyz
+from jaxdla.exports.points import write_plain_table, write_ply, write_xyz
 from jaxdla.exports.stl import write_stl
-from jaxdla.exports.svg import write_svg
+from jaxdla.exports.vectors.pdf import write_pdf
+from jaxdla.exports.vectors.svg import write_svg
 from jaxdla.exports.viewer import write_viewer
+from jaxdla.exports.vtp import write_vtp
 from jaxdla.files.paths import is_local
 from jaxdla.files.writing import whole_file, writing
 
@@ -27,6 +30,8 @@ _COLOURED = _PART | {"colormap", "color_by", "background"}
 _DRAWN = _COLOURED | {"bare"}
 _PIXELS = {"size", "pixels_per_site"}
 _MOTION = {"frames", "turn"}
+_FILMED = _DRAWN | _PIXELS | _MOTION | {"silhouette"}
+_ON_PAPER = _DRAWN | {"silhouette", "style", "size_mm", "page", "margin_mm"}
 
 
 class Format(NamedTuple):
@@ -45,14 +50,19 @@ def _write_table(file: IO[bytes], job: Job) -> None:
     text.detach()
 
 
-FORMATS = dict.fromkeys(RASTERS, Format(_write_raster, _DRAWN | _PIXELS | _MOTION)) | {
-    ".svg": Format(write_svg, _DRAWN | {"style", "size_mm"}),
-    ".pdf": Format(write_pdf, _DRAWN | _PIXELS | {"style", "size_mm"}),
+FORMATS = dict.fromkeys(RASTERS, Format(_write_raster, _FILMED)) | {
+    ".mp4": Format(write_mp4, _FILMED),
+    ".svg": Format(write_svg, _ON_PAPER),
+    ".pdf": Format(write_pdf, _ON_PAPER | _PIXELS),
     ".html": Format(write_viewer, _DRAWN),
     ".csv": Format(_write_table, set()),
+    **dict.fromkeys((".txt", ".dat", ".xyzr"), Format(write_plain_table, _PART)),
     ".xyz": Format(write_xyz, _COLOURED),
     ".ply": Format(write_ply, _COLOURED),
-    ".stl": Format(write_stl, _PART | {"size_mm"}),
+    ".vtp": Format(write_vtp, _COLOURED),
+    ".glb": Format(write_glb, _COLOURED | {"style", "size_mm"}),
+    ".gltf": Format(write_gltf, _COLOURED | {"style", "size_mm"}),
+    ".stl": Format(write_stl, _PART | {"size_mm", "thickness_mm"}),
 }
 
 
@@ -64,14 +74,19 @@ def find_format(path: epath.Path) -> Format:
 
 def export(job: Job) -> None:
     """Writes the whole file, or leaves what was there."""
-    chosen, suffix = find_format(job.path), job.path.suffix.lower()
-    unused = [name for name in job.look.given() if name not in chosen.choices]
+    job = job._replace(look=followed_look(job.look, job.path))
+    with writing(job.path):
+        job.path.parent.mkdir(parents=True, exist_ok=True)
+    with whole_file(job.path) as file:
+        find_format(job.path).write(file, job)
+
+
+def followed_look(look: Look, path: epath.Path) -> Look:
+    """Without the choices that the file's format does not follow, each of which gets a warning."""
+    chosen, suffix = find_format(path), path.suffix.lower()
+    unused = [name for name in look.given() if name not in chosen.choices]
     if _MOTION.intersection(unused):
         raise not_an_animation(suffix)
     for name in unused:
         warnings.warn(f"--{name} has no effect on a {suffix}.", stacklevel=1)
-    look = dataclasses.replace(job.look, **{name: getattr(Look, name) for name in unused})
-    with writing(job.path):
-        job.path.parent.mkdir(parents=True, exist_ok=True)
-    with whole_file(job.path) as file:
-        chosen.write(file, job._replace(look=look))
+    return dataclasses.replace(look, **{name: getattr(Look, name) for name in unused})

@@ -3,7 +3,8 @@ import pytest
 from PIL import Image
 
 import jaxdla
-from jaxdla.drawing.picture import render
+from jaxdla.analysis.specimen import as_specimen
+from jaxdla.drawing.picture import render, render_growth
 from jaxdla.experiments import draw, grow
 from jaxdla.runs import drawing
 from jaxdla.terminal import command_line
@@ -68,6 +69,46 @@ def test_a_file_in_three_dimensions_is_drawn_beside_itself_and_never_overwritten
     np.testing.assert_array_equal(np.loadtxt("theirs.csv", delimiter=",", skiprows=1), sites)
 
 
+def test_a_cluster_is_never_written_over_the_file_that_it_came_from(tmp_path, monkeypatch):
+    (file := tmp_path / "c.csv").write_text(text := "x,y\n0,0\n1,0\n1,1\n")
+    assert status_of(draw, "c.csv", "--out=new/../c.csv") == command_line.EXIT_BAD_INPUT
+    cluster = jaxdla.read_cluster("c.csv")
+    monkeypatch.chdir(tmp_path.parent)
+    for source in (cluster, as_specimen(cluster)):
+        with pytest.raises(jaxdla.InputError, match="being read"):
+            jaxdla.draw(source, file)
+    assert (file.read_text(), list(tmp_path.iterdir())) == (text, [file])
+
+
+def test_no_frame_is_written_if_one_would_replace_the_input(tmp_path):
+    jaxdla.draw(eden_cluster(30), "f2.png", pixels_per_site=1)
+    assert status_of(draw, "f2.png", "--out=f%d.png", "--frames=3") == command_line.EXIT_BAD_INPUT
+    assert [path.name for path in tmp_path.iterdir()] == ["f2.png"]
+
+
+def test_an_array_is_not_written_over_a_runs_picture(runs):
+    with pytest.raises(jaxdla.InputError, match="the run's own"):
+        jaxdla.draw(np.load(runs / "one/sites.npy"), runs / "one/cluster.png")
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"), [("--out=c.txt --cluster=all", "c-{}.txt"), ("--out=m%02d.txt", "m0{}.txt")]
+)
+def test_every_member_gets_a_file(flags, name, runs, tmp_path, capsys):
+    assert status_of(draw, runs / "ensemble", *flags.split()) == 0
+    assert capsys.readouterr().out == f"Wrote 3 files, {name.format(0)} to {name.format(2)}\n"
+    tables = [np.loadtxt(path)[:, :2] for path in sorted(tmp_path.iterdir())]
+    np.testing.assert_array_equal(tables, np.load(runs / "ensemble/sites.npy"))
+
+
+def test_numbered_frames_are_the_animations_and_may_be_many(runs, tmp_path):
+    assert status_of(draw, runs / "one", "--out=new/f%04d.png", "--frames=256", "--size=12") == 0
+    paths = sorted((tmp_path / "new").iterdir())
+    assert [path.name for path in paths] == [f"f{number:04}.png" for number in range(256)]
+    expected = render_growth(np.load(runs / "one/sites.npy"), 256, 12)
+    assert [Image.open(path).tobytes() for path in paths] == [each.tobytes() for each in expected]
+
+
 def test_a_flag_that_the_format_ignores_is_pointed_out(runs, capsys):
     assert status_of(draw, runs / "one", "--out=sites.csv", "--size=50") == 0
     assert capsys.readouterr().err == "warning: --size has no effect on a .csv.\n"
@@ -100,7 +141,14 @@ def test_harmonic_colours_follow_the_exact_measure():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("{}/one --out=film.mp4", "must end in one of"),
+        ("{}/one --out=film.avi", "must end in one of"),
+        ("{}/one --out=p.gif --frames=256", "write an .mp4"),
+        ("{}/one --out=f%d.svg", "--cluster=all"),
+        ("{}/one --out=f%d-%d.png", "several places"),
+        ("{}/one --cluster=all", "single cluster"),
+        ("{}/ensemble --cluster=some", "or all"),
+        ("{}/bare --cluster=all --out=c.txt", "without its sites"),
+        ("{}/one --out=p.stl --thickness_mm=100", "at most half"),
         ("{}/one --out=p.jpg --frames=5", "An animation's name must end"),
         ("{}/one --out=p.jpg --background=transparent", "cannot be transparent"),
         ("{}/one --out=p.png --colormap=virdis", "'viridis'"),

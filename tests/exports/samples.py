@@ -1,3 +1,4 @@
+import numpy as np
 from etils import epath
 
 from jaxdla.analysis.specimen import Specimen
@@ -23,3 +24,11 @@ def sample(space, mass=200, rule=None, start=None):
 def exported(specimen, path, title="cluster", **look):
     export(Job(specimen, Look(**look), epath.Path(path), title))
     return str(path)
+
+
+def spheres(dimension, radii=(1.0, 3.0, 0.5), unit=1.0):
+    """A row of touching particles along x, each with its own radius."""
+    radii = unit * np.array(radii)
+    positions = np.zeros((len(radii), dimension))
+    positions[1:, 0] = np.cumsum(radii[1:] + radii[:-1])
+    return Specimen(positions, None, radii=radii)

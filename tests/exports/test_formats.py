@@ -13,7 +13,8 @@ from tests.exports.samples import SPACES, exported, sample
 @pytest.mark.parametrize("space", SPACES)
 def test_every_format_takes_a_lone_particle_and_repeats_its_bytes(space, tmp_path):
     for suffix, chosen in FORMATS.items():
-        look = {"size": 8, "frames": 2 if suffix in (".gif", ".apng") else None} if "size" in chosen.choices else {}
+        frames = 2 if suffix in (".gif", ".apng", ".mp4") else None
+        look = {"size": 8, "frames": frames} if "size" in chosen.choices else {}
         first, second = (tmp_path / f"{name}{suffix}" for name in "ab")
         for path in (first, second):
             exported(sample(space, 1), path, **look)
@@ -28,6 +29,9 @@ def test_every_format_takes_a_lone_particle_and_repeats_its_bytes(space, tmp_pat
         (".stl", {}, "1.4 TB"),
         (".xyz", {}, "60.0 GB"),
         (".ply", {}, "39.0 GB"),
+        (".vtp", {}, "63.0 GB"),
+        (".txt", {}, "40.0 GB"),
+        (".glb", {}, "1.1 TB"),
     ],
 )
 def test_too_large_an_export_is_refused_at_once_and_the_old_file_kept(suffix, look, size, tmp_path):

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.exports import stl
 from jaxdla.model.geometry import CUBIC, SQUARE
-from tests.exports.samples import SPACES, exported, sample
+from tests.exports.samples import SPACES, exported, sample, spheres
 
 
 @pytest.fixture(params=[1, 40_000], ids=["coarsest", "finer"])
@@ -58,4 +58,28 @@ def test_separate_pieces_are_joined_and_too_fine_a_print_is_pointed_out(geometry
 
 
 def test_three_vertices_in_a_line_make_no_triangle(tmp_path):
-    assert trimesh.load(exported(sample("discs"), tmp_path / "c.stl")).area_faces.min() > 1e-5
+    assert trimesh.load(exported(sample("discs"), tmp_path / "c.stl"), process=False).area_faces.min() > 1e-5
+
+
+def test_spheres_are_printed_with_their_own_radii(tmp_path):
+    mesh = trimesh.load(exported(spheres(3), tmp_path / "c.stl", size_mm=90))
+    assert mesh.extents == pytest.approx([90, 60, 60], rel=0.01)
+    assert mesh.volume == pytest.approx(4 / 3 * np.pi * (10**3 + 30**3 + 5**3), rel=0.02)
+
+
+@pytest.mark.parametrize("thickness", [1.5, 6])
+@pytest.mark.parametrize(
+    ("geometry", "step"), [(SQUARE, (1, 1)), (CUBIC, (1, 0, 0)), (CUBIC, (1, 1, 1)), (None, (0.48, 0.6, 0.64))]
+)
+def test_no_part_is_thinner_than_was_asked(geometry, step, thickness, body):
+    """A straight chain of particles that are 2 to 3 mm wide, and meet at faces or at points."""
+    mesh = body(Specimen(np.arange(20)[:, None] * step, geometry), size_mm=40, thickness_mm=thickness)
+    assert mesh.extents.max() == pytest.approx(40)
+    assert mesh.extents.min() >= thickness
+    is_wall = np.abs(mesh.face_normals[:, 2]) < (0.5 if len(step) == 2 else 2)
+    corners = mesh.triangles[is_wall]
+    surface = np.vstack([corners.reshape(-1, 3), corners.mean(axis=1)]) - mesh.bounds.mean(axis=0)
+    surface, way = surface[:, : len(step)], step / np.linalg.norm(step)
+    surface = surface[np.abs(surface @ way) < 12]
+    narrowest = 2 * np.linalg.norm(surface - np.outer(surface @ way, way), axis=1).min()
+    assert thickness <= narrowest < 2 * thickness

@@ -6,41 +6,16 @@ import pypdf
 import pytest
 import svgelements
 from matplotlib.path import Path
-from pypdf.generic import ContentStream
 
 from jaxdla.drawing.flat import window_of
 from jaxdla.drawing.look import Look
 from jaxdla.drawing.picture import render
 from jaxdla.drawing.scene import make_scene
 from jaxdla.errors import InputError
-from jaxdla.exports import pdf
+from jaxdla.exports.vectors import pdf
 from tests.analysis.samples import deposit
-from tests.exports.samples import exported, sample
-
-
-def read_svg(path):
-    """The page's side, and each line or circle's middle, in millimetres with y up."""
-    page, lines = svgelements.SVG.parse(path, ppi=25.4), []
-    for element in page.elements():
-        if isinstance(element, svgelements.Circle):
-            lines.append([(element.cx, element.cy)])
-        elif isinstance(element, svgelements.Path):
-            for part in element.as_subpaths():
-                lines.append([tuple(each.end) for each in part if not isinstance(each, svgelements.Close)])
-    return page.height, [np.array(line) * (1, -1) + (0, page.height) for line in lines]
-
-
-def read_pdf(path):
-    (page,), lines = pypdf.PdfReader(path, strict=True).pages, []
-    for numbers, operator in ContentStream(page.get_contents(), None).operations:
-        if operator == b"cm":
-            scale = numbers[0] * 25.4 / 72
-        if operator == b"m":
-            lines.append([])
-        if operator in (b"m", b"l"):
-            lines[-1].append(numbers)
-    assert not page.images
-    return page.mediabox.height * 25.4 / 72, [np.array(line) * scale for line in lines]
+from tests.exports.samples import exported, sample, spheres
+from tests.exports.vector_readers import read_pdf, read_svg, signed_area
 
 
 @pytest.fixture(params=[("c.svg", read_svg), ("c.pdf", read_pdf)], ids=["svg", "pdf"])
@@ -55,11 +30,6 @@ def lines_of(request, tmp_path):
         return [low + line * (high - low)[1] / side for line in lines]
 
     return read
-
-
-def signed_area(loop):
-    x, y = loop.T
-    return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 @pytest.mark.parametrize("colormap", ["black", None])
@@ -83,6 +53,17 @@ def nearest_particles(specimen, points):
 def test_discs_lie_at_their_centres(lines_of):
     specimen = sample("discs")
     assert sorted(nearest_particles(specimen, np.concatenate(lines_of(specimen)))) == list(range(200))
+
+
+@pytest.mark.parametrize(("dimension", "look"), [(2, {}), (3, {"silhouette": True, "view": "z"})])
+def test_discs_and_silhouettes_have_their_own_radii(dimension, look, tmp_path):
+    page = svgelements.SVG.parse(exported(spheres(dimension), tmp_path / "c.svg", **look))
+    discs = page.elements(lambda each: isinstance(each, svgelements.Circle))
+    x, radii = np.array(sorted((each.cx, each.rx) for each in discs)).T
+    assert [*(x - x[0]) / radii[0], *radii / radii[0]] == pytest.approx([0, 4, 7.5, 1, 3, 0.5], abs=0.02)
+    (sheet,) = pypdf.PdfReader(exported(spheres(dimension), tmp_path / "c.pdf", **look)).pages
+    pens = sorted(numbers[0] for numbers, operator in sheet.get_contents().operations if operator == b"w")[1:]
+    assert np.divide(pens, pens[1]) == pytest.approx([0.5, 1, 3], abs=0.01)
 
 
 def links_of(specimen, strokes):

@@ -46,5 +46,5 @@ def turning_cameras(scene: Scene, look: Look, count: int) -> list[Camera]:
 
 
 def _fitted(scene: Scene, frame: Frame, middle: np.ndarray, half: np.ndarray) -> Camera:
-    half = half + scene.grain.radius
+    half = half + scene.grain.radius * scene.widest
     return Camera(frame, middle, float(half[:2].max()) * (1 + 2 * MARGIN), float(half[2]))

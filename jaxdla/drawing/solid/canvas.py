@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 from jaxdla.drawing.canvas import CELLS_PER_PIXEL, Canvas
-from jaxdla.drawing.colours import Palette
+from jaxdla.drawing.colours import EMPTY, FIRST_SHADE, Palette
 from jaxdla.drawing.grains import Grain, patches
 from jaxdla.drawing.scene import Block, turned
 from jaxdla.drawing.solid import light
@@ -38,18 +38,20 @@ class SolidCanvas(Canvas):
 
     def add(self, block: Block) -> None:
         points = self.camera.project(block.points)
-        self.cloud.add(points)
+        self.cloud.add(points, block.each_width)
         columns, rows = ((self.camera.half_side + each) * self.scale for each in (points[0], -points[1]))
         depths = (DEPTH_STEPS - points[2] / self.depth_step).astype(np.int64)
         codes = depths << DEPTH_SHIFT | block.shades.astype(np.int64) << SHADE_SHIFT
         codes |= PLACE_STEPS << RIGHT_SHIFT | PLACE_STEPS
         self._mark_middles(columns, rows, codes)
-        if self.scale < SHAPE_SCALE:
+        if self.scale * block.each_width.max() < SHAPE_SCALE:
             return
         reach = 0.5 if self.grain.is_round else np.abs(self.camera.frame[:2]).sum(axis=1).max() / 2
-        for patch in patches(columns, rows, reach * self.scale, self.cells.shape):
-            right, up = patch.right / self.scale, patch.up / self.scale
+        for patch in patches(columns, rows, reach * self.scale, self.cells.shape, block.widths):
+            width = 1 if block.widths is None else block.widths[patch.particles].astype(np.float32)
+            right, up = patch.right / (self.scale * width), patch.up / (self.scale * width)
             front, hit = self._front(right, up)
+            front *= width
             places = ((right * PLACE_STEPS).astype(np.int64) << RIGHT_SHIFT) + codes[patch.particles]
             places = (places + (up * PLACE_STEPS).astype(np.int64))[hit]
             self._mark(patch.cells[hit], places - ((front[hit] / self.depth_step).astype(np.int64) << DEPTH_SHIFT))
@@ -121,3 +123,13 @@ class SolidCanvas(Canvas):
                 rise *= self.depth_step * self.scale / length / 2**DEPTH_SHIFT
                 hidden += (rise - 0.6).clip(0, 2)
         return 1 - hidden * np.float32(0.95 / (4 * CREASE_SAMPLES))
+
+
+class SilhouetteCanvas(SolidCanvas):
+    """The same surfaces, unlit."""
+
+    def picture(self) -> Image.Image:
+        return Canvas.picture(self)
+
+    def _colours(self, top: int, bottom: int) -> np.ndarray:
+        return self.palette.colours[np.where(self.cells[top:bottom] == NOTHING, EMPTY, FIRST_SHADE)]

@@ -30,7 +30,7 @@ Vectors = Float32[np.ndarray, "3 points"]
 
 
 class Cloud:
-    """The number of particles in each voxel of the camera's box."""
+    """The number of particles in each voxel of the camera's box. A wide one counts for its area."""
 
     def __init__(self, camera: Camera, size: int) -> None:
         half = np.array([camera.half_side, camera.half_side, camera.half_depth])
@@ -38,10 +38,10 @@ class Cloud:
         self.middle = np.ceil(half / self.voxel).astype(np.intp)[:, None] + 1
         self.counts = np.zeros(2 * self.middle[:, 0] + 1, np.float32)
 
-    def add(self, points: Points) -> None:
+    def add(self, points: Points, widths: np.ndarray) -> None:
         nearest = (points / self.voxel + self.middle + 0.5).astype(np.intp)
         voxels = np.ravel_multi_index(tuple(nearest), self.counts.shape)
-        np.add.at(self.counts.reshape(-1), voxels, np.ones(len(voxels), np.float32))
+        np.add.at(self.counts.reshape(-1), voxels, np.square(widths, dtype=np.float32))
 
     def shine(self) -> None:
         """Finds how much of the sky, and of each lamp, each voxel sees."""

@@ -12,6 +12,7 @@ from jaxdla.exports.links import Links, Positions, graph, pieces
 class Lines(NamedTuple):
     points: Float64[np.ndarray, "points 2"]
     firsts: Int[np.ndarray, " lines"]  # where each begins
+    widths: Float64[np.ndarray, " lines"] | None = None  # of discs, each of which is a line of one point
 
 
 def outlines(positions: Positions, grain: Grain) -> Lines:
@@ -33,6 +34,15 @@ def outlines(positions: Positions, grain: Grain) -> Lines:
     bends = (head - tail)[edges] != (head - tail)[following[edges]]
     points = head[edges[bends]]
     return Lines(np.column_stack([points.real, points.imag]) * unit + positions[0], _firsts(loop[bends]))
+
+
+def cube_shadows(positions: Positions, axes: Float64[np.ndarray, "2 3"]) -> Lines:
+    """A polygon around each position: the outline of a cube, seen with these axes to the right and up."""
+    from scipy.spatial import ConvexHull
+
+    corners = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) @ axes.T
+    polygon = corners[ConvexHull(corners).vertices]
+    return Lines((positions[:, None] + polygon).reshape(-1, 2), np.arange(len(positions)) * len(polygon))
 
 
 def strokes(count: int, links: Links) -> tuple[Int[np.ndarray, " points"], Int[np.ndarray, " strokes"]]:

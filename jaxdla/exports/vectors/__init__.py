@@ -1,0 +1,1 @@
+"""Drawings of lines, for print and for plotters: SVG and PDF."""
