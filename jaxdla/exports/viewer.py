@@ -12,22 +12,23 @@ from typing import IO
 import numpy as np
 
 from jaxdla.drawing.colours import is_dark, make_palette, shade_ranks
-from jaxdla.drawing.scene import FRACTAL_DIMENSIONS, make_scene
+from jaxdla.drawing.scene import FRACTAL_DIMENSIONS, Block, Scene, Widths, joined_blocks, make_scene
 from jaxdla.exports.job import Job
 
 MAX_PARTICLES = 1_000_000
 PAGE_WHITE = (255, 255, 255)  # behind a transparent background
+SCRIPTS = ("cluster.js", "view.js", "painting.js", "controls.js")  # Each uses those before it.
+SCENERY_RATIO = 1.6  # Walls and sources that span more than this many clusters are found by zooming out.
+SIZES_PER_OCTAVE, MOST_SIZES = 32, 256  # Particles' own widths are rounded to a ladder, and take a byte each.
 
 
 def write_viewer(file: IO[bytes], job: Job) -> None:
     scene = make_scene(job.specimen, job.look)
-    middle, stride = scene.frame.mean(axis=0), -(-scene.count_with_scenery // MAX_PARTICLES)
-    points, shades, passed = [], [], 0
-    for block in itertools.chain(scene.scenery_blocks(), scene.blocks()):
-        kept = slice(-passed % stride, None, stride)
-        points.append((block.points[:, kept].T - middle).astype("<f4").tobytes())
-        shades.append(block.shades[kept].tobytes())
-        passed += len(block.shades)
+    frame, stride = scene.framing(SCENERY_RATIO), -(-scene.count_with_scenery // MAX_PARTICLES)
+    shown, start_mass = _thinned(scene, stride)
+    scenery = scene.count_with_scenery - scene.count
+    scenery_shown, fixed_shown = (-(-count // stride) for count in (scenery, scenery + start_mass))
+    widths, sizes = _size_ladder(shown.widths)
     note = f"Thinned to 1 particle in {stride:,}, to stay smooth." * (stride > 1)
     if note:
         warnings.warn(
@@ -40,7 +41,11 @@ def write_viewer(file: IO[bytes], job: Job) -> None:
     cluster = {
         "dimension": scene.dimension,
         "mass": scene.count,
-        "scenery": -(-(scene.count_with_scenery - scene.count) // stride),
+        "startMass": start_mass,
+        "scenery": scenery_shown,
+        "start": fixed_shown - scenery_shown,
+        "sides": (frame[1] - frame[0] + 1).tolist(),
+        "deposit": bool(job.specimen.width) and scene.dimension == 2,
         "tempo": 1 if job.specimen.width else 2,
         "ordered": job.specimen.ordered,
         "stride": stride,
@@ -50,16 +55,41 @@ def write_viewer(file: IO[bytes], job: Job) -> None:
         "colours": palette.colours[:, :3].tolist(),
         "ranks": shade_ranks(scene.shading.highest_on_top).tolist(),
         "backdrop": backdrop,
-        "points": base64.b64encode(b"".join(points)).decode(),
-        "shades": base64.b64encode(b"".join(shades)).decode(),
+        "points": _encoded((shown.points.T - frame.mean(axis=0)).astype("<f4")),
+        "shades": _encoded(shown.shades),
+        "widths": widths.tolist(),
+        "sizes": _encoded(sizes),
     }
-    folder = importlib.resources.files(__package__)
-    page = string.Template((folder / "viewer.html").read_text("utf-8")).substitute(
+    folder = importlib.resources.files(__package__) / "viewer_page"
+    page = string.Template((folder / "page.html").read_text("utf-8")).substitute(
         title=html.escape(job.title),
         note=note,
         backdrop=" ".join(map(str, backdrop)),
         scheme="dark" if is_dark(backdrop) else "light",
         cluster=json.dumps(cluster),
-        script=(folder / "viewer.js").read_text("utf-8"),
+        script="\n".join((folder / name).read_text("utf-8") for name in SCRIPTS),
     )
     file.write(page.encode("utf-8", "replace"))  # A file's name need not be valid Unicode.
+
+
+def _thinned(scene: Scene, stride: int) -> tuple[Block, int]:
+    """Every `stride`th of the scenery's sites and the particles; and the mass of the start, before thinning."""
+    kept, passed = [], 0
+    for block in itertools.chain(scene.scenery_blocks(), scene.blocks()):
+        kept.append(block.part(np.arange(-passed % stride, len(block.shades), stride)))
+        passed += len(block.shades)
+    return joined_blocks(kept), sum(len(block.indices) for block in scene.blocks(0, scene.specimen.start_mass))
+
+
+def _size_ladder(widths: Widths | None) -> tuple[np.ndarray, np.ndarray]:
+    """Some widths, and for each particle the index of the nearest; no indices if all are 1 wide."""
+    if widths is None:
+        return np.ones(1), np.empty(0, np.uint8)
+    octaves = np.log2(widths / widths.min())
+    step = max(1 / SIZES_PER_OCTAVE, octaves.max() / (MOST_SIZES - 1))
+    sizes = np.rint(octaves / step).astype(np.uint8)
+    return widths.min() * 2 ** (step * np.arange(int(sizes.max()) + 1)), sizes
+
+
+def _encoded(values: np.ndarray) -> str:
+    return base64.b64encode(values.tobytes()).decode()
