@@ -25,6 +25,7 @@ from jaxdla.spaces import space_of
 MIN_WORDS = 1 << 21  # Every pool size is a compilation, and on the square lattice this one serves a million particles.
 ROOT_SLACK = 4  # In the plane the root is small, and one-sided rules reach much farther.
 START_SLACK = 2  # Stamps spill over into neighbouring sheets.
+SPARE_PAGES = 16  # For a small cluster's coarser levels.
 MEMORY_SHARE = 0.5  # Of what is at hand, for a batch. Fields may be enlarged, and finished clusters wait to be saved.
 HUGE_PAGE_BYTES = 1 << 21
 FIELD_LIMIT = format_bytes(4 * MAX_WORDS)
@@ -62,6 +63,13 @@ def words_per_site(model: Model, usual: bool) -> float:
     space = space_of(model)
     words = space.estimates.words_per_site if usual else space.estimates.most_words_per_site
     return words * (1 + (model.hits > 1) * space.grid.count_words / space.grid.sheet_words)
+
+
+def words_to_grow(model: Model, field: Field, sites: int) -> float:
+    """A pool in which that field can gain so many sites, however sparse. It is for one that cannot be enlarged."""
+    grid = field.grid
+    words = int(field.used) + sites * words_per_site(model, usual=False) + grid.root_words(int(field.root_radius))
+    return words + SPARE_PAGES * grid.page_words + grid.most_words_per_site
 
 
 @functools.lru_cache(maxsize=1)

@@ -16,7 +16,7 @@ from jaxdla.engine.lanes import NO_SEAT, Members, Regions, Task, Turnover, Waiti
 from jaxdla.engine.legs import LANES
 from jaxdla.engine.stream import Words, host_numbers, seed_key
 from jaxdla.engine.xla import with_64_bits
-from jaxdla.growing.capacity import words_per_site, zero_pool
+from jaxdla.growing.capacity import words_to_grow, zero_pool
 from jaxdla.growing.grower import CALL_SECONDS, Grower, read_sites
 from jaxdla.growing.nursery import Clusters, Harvest, blank_sites, padded
 from jaxdla.growing.request import Request
@@ -26,7 +26,6 @@ from jaxdla.model.settings import Model
 
 MOST_SEATS = 4096
 SEATS_PER_LANE = 2  # At least, so that a lane need not wait for the host to empty one.
-SPARE_PAGES = 16  # For a small cluster's coarser levels.
 LEAST_WORDS, LEAST_ROWS = 1 << 24, 1 << 20  # Every size of the pool and of the list is a compilation.
 FIRST_LEGS = 1024
 TRIAL_CALLS, TRIAL_LEGS = 100_000, 1 << 22  # Far more than the known clusters take, if the program is right.
@@ -63,10 +62,8 @@ def plan_sizes(start: Grower, most: int, memory: float) -> Sizes:
     model, request, field = start.model, start.request, start.state.field
     # In a scene the mass may be only a guess, and a cluster that outgrows its room must be rebuilt.
     rows = max(min(2 * request.likely_mass, int(request.limits.mass)) - len(model.start), 1)
-    words = int(field.used) + rows * words_per_site(model, usual=False) + field.grid.root_words(int(field.root_radius))
-    words += SPARE_PAGES * field.grid.page_words + field.grid.most_words_per_site
     # An odd number of cache lines, or the same word of every field would compete for one place in the cache.
-    words = (math.ceil(words / LINE_WORDS) | 1) * LINE_WORDS
+    words = (math.ceil(words_to_grow(model, field, rows) / LINE_WORDS) | 1) * LINE_WORDS
     lane_bytes = 2 * (4 * words + SEATS_PER_LANE * rows * model.start[0].nbytes)  # Rounding up may double it.
     count = max(int(min(LANES, most, memory / lane_bytes, MAX_WORDS / (2 * words))), 0)
     pool_words, list_rows = _rounded(count * words, LEAST_WORDS), _rounded(SEATS_PER_LANE * count * rows, LEAST_ROWS)
