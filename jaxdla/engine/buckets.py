@@ -92,9 +92,24 @@ def nearest(
         found = Found(rank, lax.select_n(jnp.int32(rank & SLOT_MASK) // slots % len(chunks), *chunks))
         return [take(pool, each + slots - 1) for each in chunks], choose(rank < best.rank, found, best)
 
-    newest = [take(pool, block + index) for index in _corner_offset(grid, corners).tolist()]
+    newest = [take(pool, block + index) for index in pointer_offsets(grid).tolist()]
     start = newest, Found(~jnp.uint64(0), jnp.uint32(0))
     return lax.while_loop(lambda c: functools.reduce(jnp.bitwise_or, c[0]) != 0, next_chunks, start)[1]
+
+
+def pointer_offsets(grid: Grid) -> Int32[np.ndarray, " corners"]:
+    """From a block's address to where each of its buckets' newest chunks is named."""
+    return _corner_offset(grid, _corners(grid))
+
+
+def slot_distances(
+    grid: Grid, chunks: UInt32[Array, "corners dimension slots"], inside: list[Int], break_ties: bool
+) -> tuple[UInt64[Array, "corners slots"], list[Int32[Array, "corners slots"]]]:
+    """For a chunk of each of a block's buckets: the square that `nearest` ranks each slot by, and the offset to it."""
+    shifts = (_corners(grid).astype(np.int64) * _side(grid) - int(SLOT_BIAS)).astype(np.int32)
+    offsets = [jnp.int32(chunks[:, axis]) + shifts[axis][:, None] - at for axis, at in enumerate(inside)]
+    squares = squared_length(offsets) & ~SLOT_MASK
+    return _without_ties(grid, squares, offsets) if break_ties else squares, offsets
 
 
 def offset_to(grid: Grid, pool: Array, found: Found, inside: list[Int]) -> list[Int]:
@@ -119,7 +134,7 @@ def insertion(field: Field, site: Place, wanted: Bool[Array, ""]) -> Writes:
     blocks = find_block(
         field, jnp.int32(0), tuple(middle - side * jnp.int64(up) for middle, up in zip(centre, corners, strict=True))
     )
-    pointers = once(blocks + _corner_offset(grid, corners))
+    pointers = once(blocks + pointer_offsets(grid))
     newest = jnp.int32(take(pool, pointers[0]))
     filled = jnp.sum(window(pool, newest + slots, slots) != 0, dtype=jnp.int32)
     is_new = (newest == 0) | (filled == slots - 1)

@@ -6,18 +6,20 @@ from jax import Array, lax
 from jaxtyping import Int32
 
 from jaxdla.engine.commit import revalidate
+from jaxdla.engine.device.search import Search, no_search, search_for_contact
+from jaxdla.engine.device.walking import Lane, new_lane, walk_leg
 from jaxdla.engine.field import Int
-from jaxdla.engine.lockstep import walk_on
 from jaxdla.engine.population import empty_log, launch_population, speculate
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import add_to_words, join_words, walker_key
-from jaxdla.engine.walker import STUCK, Outing, Walker, finish, go_out, has_ended, new_walker
+from jaxdla.engine.walker import STUCK, Walker, finish, has_ended
 from jaxdla.engine.xla import after_reading, choose, put_row, repeat, row
 from jaxdla.model.limits import MAX_DRAWS_PER_SITE
 
 POPULATION = 1024
 PROBES_PER_CALL = 1 << 17
 LOCKSTEP_LANES = 8192
+LOCKSTEP_LEGS = 16  # Between the times that a device is asked whether all have ended.
 
 Ends = Int32[Array, "probes dimension+1"]  # What each one touched, and its last status.
 
@@ -46,26 +48,38 @@ def probe(setup: Setup, state: State, count: Int) -> Ends:
     return repeat(rounds, one_round, (_no_ends(setup), state.course, empty_log(setup, POPULATION)))[0]
 
 
-def probe_in_lockstep(setup: Setup, state: State, count: Int) -> Ends:
-    """The same as a GPU or TPU does. A lane whose walker has ended takes the one LOCKSTEP_LANES further on."""
+def probe_in_lockstep(setup: Setup, state: State, count: Int, *, unrolled: bool) -> Ends:
+    """The same as a GPU or TPU does, on a folded pool.
+
+    A lane whose walker has ended takes the one LOCKSTEP_LANES further on.
+    """
 
     @jax.vmap
-    def iterate(index: Int, walker: Walker, outing: Outing) -> tuple:
+    def walk_on(index: Int, lane: Lane, contact: Search | None) -> tuple:
         key = walker_key(setup.key, join_words(add_to_words(state.arrivals, index)))
-        walker, outing = walk_on(setup, state, key, walker, outing)
-        ended = has_ended(walker) & (index < count)
-        lane = index + LOCKSTEP_LANES * jnp.int32(ended), choose(ended, new_walker(setup), walker), outing
-        return lane, _end(setup, state, walker) * jnp.int32(ended)
+        lane, _ = walk_leg(setup, state, key, lane, unrolled)
+        walker = lane.walker
+        ended, touched = has_ended(walker) & (index < count), walker.place
+        if contact is not None:
+            contact = search_for_contact(state.field, walker.place, ended, contact)
+            ended &= ~contact.is_under_way
+            touched = setup.space.touched_beside(walker.place, contact.nearest.offset)
+        following = index + LOCKSTEP_LANES * jnp.int32(ended), choose(ended, new_lane(setup), lane), contact
+        return following, jnp.stack([*touched, walker.status]) * jnp.int32(ended)
 
-    def iterate_all(carry: tuple) -> tuple:
-        (indices, *_), ends = carry
-        lanes, found = iterate(*carry[0])
-        return lanes, ends.at[indices[:, None], jnp.arange(ends.shape[1])[None]].add(found, mode="drop")
+    def iterate(carry: tuple, _: None) -> tuple[tuple, None]:
+        lanes, ends = carry
+        places = lanes[0][:, None] * columns + jnp.arange(columns, dtype=jnp.int32)[None]
+        lanes, found = walk_on(*lanes)
+        return (lanes, ends.at[places].add(found, mode="drop")), None
 
-    lanes = jax.vmap(lambda k: (k, new_walker(setup), go_out(new_walker(setup))))(
-        jnp.arange(LOCKSTEP_LANES, dtype=jnp.int32)
-    )
-    return lax.while_loop(lambda carry: (carry[0][0] < count).any(), iterate_all, (lanes, _no_ends(setup)))[1]
+    def some_legs(carry: tuple) -> tuple:
+        return lax.scan(iterate, carry, length=LOCKSTEP_LEGS)[0]
+
+    columns, indices = setup.space.grid.dimension + 1, jnp.arange(LOCKSTEP_LANES, dtype=jnp.int32)
+    lanes = jax.vmap(lambda index: (index, new_lane(setup), no_search(setup.space.grid)))(indices)
+    _, ends = lax.while_loop(lambda carry: (carry[0][0] < count).any(), some_legs, (lanes, _no_ends(setup).ravel()))
+    return ends.reshape(-1, columns)
 
 
 def _no_ends(setup: Setup) -> Ends:

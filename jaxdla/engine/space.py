@@ -20,6 +20,7 @@ from jaxdla.model.geometry import Geometry, Rule
 from jaxdla.model.settings import Model
 
 if TYPE_CHECKING:
+    from jaxdla.engine.device.search import Search
     from jaxdla.engine.state import Physics, Setup, State
     from jaxdla.engine.walker import Walker
 
@@ -46,6 +47,7 @@ class Estimates(NamedTuple):
     most_words_per_site: float  # Under the other rules, whose clusters are sparser.
     extent_factor: float  # A cluster reaches about extent_factor * mass**extent_exponent from its centre.
     extent_exponent: float
+    far_steps: int = 1  # In each leg of the lockstep engine: enough to bring most walkers back.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -140,6 +142,20 @@ class Space(abc.ABC):
     def touched(self, field: Field, place: Place, sticks: Array) -> Place:
         """What a probe that sticks at this place reports, as int32."""
         return place
+
+    def bounded_step(
+        self, setup: "Setup", state: "State", walker: "Walker", bits: Bits, search: "Search | None"
+    ) -> tuple[Step, "Search | None"]:
+        """`near_step` with no loop. A walker whose search of the buckets is not complete stays as it is."""
+        return self.near_step(setup, state, walker, bits), None
+
+    def settle_beside(self, place: Place, offset: list[Int]) -> Place:
+        """`settle`, where there are buckets, given the offset to the nearest particle."""
+        raise NotImplementedError
+
+    def touched_beside(self, place: Place, offset: list[Int]) -> Place:
+        """The same for `touched`."""
+        raise NotImplementedError
 
     def obstacles(self, model: Model) -> list[tuple[np.ndarray, np.ndarray]]:
         """Sites, about the centre, that the reach must hold although they are not frozen, with the stamps for them."""

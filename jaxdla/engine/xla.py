@@ -43,19 +43,40 @@ class Region(NamedTuple):
         return self.length, *self.whole.shape[1:]
 
 
-def take(array: Array | Region, index: Any) -> Array:
+class Folded(NamedTuple):
+    """A run of words that is kept in rows, and that `take` and `window` read as if it were flat.
+
+    A TPU stores a batch of flat runs in tiles that mix them, and would copy them all for each scatter.
+    """
+
+    rows: Array
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (self.rows.shape[-2] * self.rows.shape[-1],)
+
+    def locate(self, index: Any) -> tuple[Array, Array]:
+        """The row and the column of a word."""
+        return divmod(jnp.uint32(index), self.rows.shape[-1])
+
+
+def take(array: Array | Region | Folded, index: Any) -> Array:
     """`array[index]` for indices known to be in bounds. Unsigned ones need only half of XLA's clamp."""
     if isinstance(array, Region):
         return take(array.whole, jnp.uint32(array.first) + jnp.uint32(index))
+    if isinstance(array, Folded):
+        return array.rows.at[array.locate(index)].get(mode="promise_in_bounds")
     index = jnp.uint32(index)
     rows = lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + array.ndim - 1)), (0,), (0,))
     return lax.gather(array, index[..., None], rows, (1, *array.shape[1:]), mode="promise_in_bounds")
 
 
-def window(array: Array | Region, start: Array, length: int) -> Array:
+def window(array: Array | Region | Folded, start: Array, length: int) -> Array:
     """`array[start : start + length]`. Consecutive words vectorise; a window of a 2-D array does not."""
     if isinstance(array, Region):
         return window(array.whole, jnp.uint32(array.first) + jnp.uint32(start), length)
+    if isinstance(array, Folded):
+        return take(array, jnp.uint32(start) + jnp.arange(length, dtype=jnp.uint32))
     return lax.dynamic_slice(array, (jnp.uint32(start),), (length,))
 
 

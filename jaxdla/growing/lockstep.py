@@ -15,8 +15,9 @@ from jaxdla.compiling import compiler_check
 from jaxdla.engine.lockstep import Report
 from jaxdla.engine.state import Physics, State, make_physics
 from jaxdla.engine.stream import host_numbers
-from jaxdla.growing.device_batch import DeviceBatch
-from jaxdla.growing.device_plan import Plan, compact_state, hardware_of, make_plan
+from jaxdla.growing.device.batch import DeviceBatch
+from jaxdla.growing.device.plan import Plan, compact_state, hardware_of, make_plan
+from jaxdla.growing.grower import read_sites
 from jaxdla.growing.nursery import Clusters, Harvest, blank_sites, padded, widened
 from jaxdla.growing.request import Request, check_request
 from jaxdla.growing.snapshots import Snapshot, hit_counts
@@ -27,6 +28,8 @@ from jaxdla.spaces import space_of
 
 TRIAL_CALLS = 100  # Far more than the known cluster takes, if the program is right.
 REBUILDING_SECONDS = 0.1  # In each `advance`, for the fields of clusters that have begun elsewhere.
+# The sites that one `advance` hands over. While they are copied and sorted the device has only one call to work on.
+HARVEST_BYTES = 1 << 24
 FREE = -1  # In place of a slot's index.
 
 
@@ -64,7 +67,7 @@ class Lockstep:
         self._batch: DeviceBatch | None = None
         self._waiting: collections.deque[Waiting] = collections.deque()
         self._call: Call | None = None
-        self._make_slots(0)
+        self._make_slots(0, len(model.start))
 
     @functools.cached_property
     def plan(self) -> Plan:
@@ -78,7 +81,7 @@ class Lockstep:
             batch = DeviceBatch(self._physics, self._request.limits, self._start, self.plan, self._device)
             if not (self._is_trial or compiler_check.is_tested(self._device) or batch.growth.passes(self._trial)):
                 raise compiler_check.wrong_compiler(", or use the engine threads")
-            self._make_slots(self.plan.batch)
+            self._make_slots(self.plan.batch, self._request.likely_mass + self.plan.pace.most_sites)
             self._batch = batch
         return self._batch
 
@@ -107,18 +110,17 @@ class Lockstep:
         if is_new.any():
             slots = np.flatnonzero(self._indices == FREE)[: is_new.sum()]
             self._take_slots(slots, indices[is_new], Snapshot())
-            chosen, slot_keys = np.zeros(self.plan.batch, bool), np.zeros((self.plan.batch, 2), np.uint32)
-            chosen[slots], slot_keys[slots] = True, keys[is_new]
-            batch.restart(chosen, slot_keys)
+            batch.place(slots, keys[is_new], None)
 
     @usual_jax()
     def advance(self) -> Harvest:
         batch = self.prepare()
-        misfits = self._rebuild_some()
+        misfits = self.rebuild(REBUILDING_SECONDS)
         growing = (self._indices != FREE) & ~self._at_rest
         self._follow(Call(batch.advance(), growing) if growing.any() else None)
 
-        at_rest = np.flatnonzero((self._indices != FREE) & self._at_rest)
+        most = max(1, HARVEST_BYTES // self._sites[0].nbytes)
+        at_rest = np.flatnonzero((self._indices != FREE) & self._at_rest)[:most]
         has_ended = (self._masses[at_rest] >= self._request.limits.mass) | (self._endings[at_rest] != Ending.NONE)
         misfits |= {int(self._indices[slot]): self._snapshot(slot) for slot in at_rest[~has_ended]}
         harvest = Harvest(self._indices[at_rest[has_ended]], self._clusters(at_rest[has_ended]), misfits)
@@ -145,10 +147,10 @@ class Lockstep:
     def _start(self) -> State:
         return compact_state(self._model, self._request)
 
-    def _make_slots(self, count: int) -> None:
-        """What the host knows of each slot. The sites after the start are measured from the centre."""
+    def _make_slots(self, count: int, mass: int) -> None:
+        """What the host knows of each slot, with room for that mass."""
         self._indices = np.full(count, FREE, np.int64)
-        self._sites = blank_sites(self._model, count, self._request.likely_mass)
+        self._sites = blank_sites(self._model, count, mass)
         self._masses, self._endings, self._spent = np.zeros((3, count), np.int64)
         self._arrivals, self._at_rest = np.zeros(count, np.uint64), np.zeros(count, bool)
 
@@ -160,14 +162,14 @@ class Lockstep:
         mass = first + len(snapshot.sites)
         if mass > first:
             self._sites = widened(self._sites, mass)
-            self._sites[slots, first:mass] = snapshot.sites - np.array(self._model.centre)
+            self._sites[slots, first:mass] = snapshot.sites
         self._indices[slots], self._masses[slots] = indices, mass
         self._arrivals[slots], self._spent[slots] = snapshot.arrivals, snapshot.spent
         self._endings[slots], self._at_rest[slots] = Ending.NONE, False
 
-    def _rebuild_some(self) -> dict[int, Snapshot]:
-        """Moves waiting clusters to the device, and returns those that are too large for a slot."""
-        misfits, deadline = {}, time.monotonic() + REBUILDING_SECONDS
+    def rebuild(self, seconds: float) -> dict[int, Snapshot]:
+        """Moves waiting clusters to the device for about so long, and gives up those that are too large for a slot."""
+        misfits, deadline = {}, time.monotonic() + seconds
         while self._waiting and time.monotonic() < deadline:
             index, key, snapshot = self._waiting[0]
             state = compact_state(self._model, self._request, snapshot)
@@ -176,34 +178,34 @@ class Lockstep:
             else:
                 slots = np.flatnonzero(self._indices == FREE)[:1]
                 self._take_slots(slots, index, snapshot)
-                self.prepare().place(int(slots[0]), key, state)
+                self.prepare().place(slots, key[None], state)
             self._waiting.popleft()
         return misfits
 
     def _follow(self, next_call: Call | None) -> None:
         """Reads the report of the call that was queued before this one."""
         call, self._call = self._call, next_call
-        if call is None:
+        if call is None or not call.slots.any():
             return
         slots, report = np.flatnonzero(call.slots), jax.device_get(call.report.result())
         # Every row of the report is copied, which is quicker than choosing. Later ones overwrite the unused rows.
-        rows, dtype = report.sites.shape[1], self._sites.dtype
+        rows = self.plan.pace.most_sites
+        gained = read_sites(self._model, report.sites[slots].reshape(len(slots), rows, -1))
         self._sites = widened(self._sites, int(self._masses.max()) + rows)
         windows = np.lib.stride_tricks.sliding_window_view(self._sites, rows, axis=1, writeable=True)
-        windows.swapaxes(2, 3)[slots, self._masses[slots]] = np.ascontiguousarray(report.sites[slots]).view(dtype)
+        windows.swapaxes(2, 3)[slots, self._masses[slots]] = gained
         self._masses[slots], self._arrivals[slots] = report.mass[slots], host_numbers(report.arrivals)[slots]
         self._endings[slots], self._spent[slots] = report.ending[slots], report.spent[slots]
         self._at_rest[slots] = report.at_rest[slots]
 
     def _clusters(self, slots: Int64[np.ndarray, " n"]) -> Clusters:
-        first, masses = len(self._model.start), self._masses[slots]
-        sites = self._sites[slots, : masses.max(initial=first)]
-        sites[:, first:] += np.array(self._model.centre, sites.dtype)
+        masses = self._masses[slots]
+        sites = self._sites[slots, : masses.max(initial=len(self._model.start))]
         return Clusters(padded(sites, masses), self._arrivals[slots], masses, self._endings[slots])
 
     def _snapshot(self, slot: int) -> Snapshot:
         model = self._model
-        sites = self._sites[slot, len(model.start) : self._masses[slot]] + np.array(model.centre, self._sites.dtype)
+        sites = self._sites[slot, len(model.start) : self._masses[slot]].copy()
         field = self.prepare().field(slot) if model.hits > 1 else self._start.field
         return Snapshot(sites, int(self._arrivals[slot]), hit_counts(model, field), int(self._spent[slot]))
 

@@ -2,6 +2,7 @@
 
 import functools
 import queue
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -9,12 +10,14 @@ import jax
 import numpy as np
 from jaxtyping import Int64, Real
 
+from jaxdla.compiling.compilation import compiled
 from jaxdla.engine import probes as engine
 from jaxdla.engine.probes import PROBES_PER_CALL
 from jaxdla.engine.stream import Words, host_words, key_words
 from jaxdla.engine.walker import STUCK
 from jaxdla.engine.xla import with_64_bits
 from jaxdla.errors import InputError
+from jaxdla.growing.device.plan import folded, pace_for
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.order import find_devices
 from jaxdla.machine import usable_cores
@@ -66,10 +69,7 @@ def probe(
     cluster = Grower(key_words(key), model, particles=len(model.start))
     workers = [functools.partial(_on_cpu, cluster)] * usable_cores()
     if not (_suits_rounds(devices[0]) or model.has_scene):  # Only rounds can give up on a walker.
-        with jax.enable_x64(True):
-            workers = [
-                functools.partial(_in_lockstep, *jax.device_put((cluster.setup, cluster.state), on)) for on in devices
-            ]
+        workers = [_on_device(cluster, device) for device in devices]
     idle: queue.SimpleQueue = queue.SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -110,8 +110,17 @@ def _on_cpu(cluster: Grower, first: Words, count: np.int32) -> jax.Array:
 
 
 @with_64_bits
-def _in_lockstep(setup: Any, state: Any, first: Words, count: np.int32) -> jax.Array:
-    return jax.jit(engine.probe_in_lockstep)(setup, state._replace(arrivals=first), count)
+def _on_device(cluster: Grower, device: jax.Device) -> Callable[[Words, np.int32], jax.Array]:
+    """Puts the cluster on a device, and returns what sends probes to it there."""
+    pace = pace_for(device.platform, 1)
+    setup, state = jax.device_put((cluster.setup, folded(jax.device_get(cluster.state), pace)), device)
+
+    def send(first: Words, count: np.int32) -> jax.Array:
+        arguments = (setup, state._replace(arrivals=first), count)
+        program = compiled(engine.probe_in_lockstep, device, arguments, None, plain=True, unrolled=pace.unrolled)
+        return program(*arguments)
+
+    return send
 
 
 def _add_up(parts: list[Probes]) -> Probes:

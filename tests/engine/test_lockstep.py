@@ -1,5 +1,6 @@
 """What the programs are made of. That they lower for a TPU or GPU does not show that they compile or run there."""
 
+import functools
 import re
 
 import jax
@@ -8,10 +9,9 @@ import pytest
 
 from jaxdla.engine import lockstep, rounds, xla
 from jaxdla.engine.population import empty_log
-from jaxdla.growing.device_batch import call_arguments
-from jaxdla.growing.device_plan import compact_state, hardware_of, make_plan
+from jaxdla.growing.device.batch import call_arguments
+from jaxdla.growing.device.plan import compact_state, hardware_of, make_plan, pace_for
 from jaxdla.growing.grower import Grower
-from jaxdla.growing.lockstep import Lockstep
 from jaxdla.model.settings import make_model
 from tests.engine.helpers import KEY
 
@@ -43,11 +43,13 @@ def with_64_bits():
         yield
 
 
-def lockstep_call(grower):
+def lockstep_call(grower, platform):
     model, request = grower.model, grower.request
     start = compact_state(model, request)
     plan = make_plan(model, request, start, hardware_of(jax.devices()[0]), CLUSTERS)
-    return jax.jit(lockstep.advance), call_arguments(grower.setup.physics, request.limits, start, plan)
+    plan = plan._replace(pace=pace_for({"cuda": "gpu"}.get(platform, platform), plan.batch)._replace(unrolled=False))
+    function = jax.jit(functools.partial(lockstep.advance, pace=plan.pace))
+    return function, call_arguments(grower.setup.physics, request.limits, start, plan)
 
 
 def round_call(grower):
@@ -56,10 +58,18 @@ def round_call(grower):
     return jax.jit(xla.one_kernel(rounds.one_round)), arguments
 
 
-def exported(call, platform):
+def exported(call, *platforms):
     function, arguments = call
-    text = jax.export.export(function, platforms=[platform])(*arguments).mlir_module()
+    text = jax.export.export(function, platforms=platforms)(*arguments).mlir_module()
     return "\n".join(line.partition(" loc(")[0] for line in text.splitlines() if not line.startswith("#loc"))
+
+
+def assert_suits_accelerators(text, grower):
+    """It has no floats, callbacks or attributes for a CPU."""
+    assert "stablehlo.while" in text
+    text = text if grower.model.geometry.is_lattice else text.replace("f32", "")  # The guess at a square root.
+    assert re.findall(FORBIDDEN, text) == []
+    assert set(re.findall(r"custom_call @([\w.]+)", text)) <= {"Sharding"}
 
 
 def equations(jaxpr):
@@ -72,40 +82,23 @@ def equations(jaxpr):
 
 
 @pytest.mark.parametrize("platform", ["tpu", "cuda"])
-@pytest.mark.parametrize("call", [lockstep_call, round_call])
-def test_it_lowers_for_accelerators_without_floats_callbacks_or_cpu_attributes(call, platform, grower):
-    text = exported(call(grower), platform)
-    assert "stablehlo.while" in text
-    text = text if grower.model.geometry.is_lattice else text.replace("f32", "")  # The guess at a square root.
-    assert re.findall(FORBIDDEN, text) == []
-    assert set(re.findall(r"custom_call @([\w.]+)", text)) <= {"Sharding"}
+def test_lockstep_lowers_with_no_loop_that_depends_on_the_data_and_no_window_that_a_tpu_serialises(grower, platform):
+    function, arguments = call = lockstep_call(grower, platform)
+    assert_suits_accelerators(exported(call, platform), grower)
+    traced = list(equations(function.trace(*arguments).jaxpr))
+    used = {equation.primitive.name for equation in traced}
+    assert ("scan" in used, "while" in used) == (True, False)
+
+    pools = arguments[2].state.field.pool.rows.shape
+    on_pools = [each for each in traced if each.invars and each.invars[0].aval.shape == pools]
+    assert {each.primitive.name for each in on_pools} - {"jit"} == {"gather", "scatter-max"}  # Order cannot matter.
+    windows = {each.params["slice_sizes"] for each in on_pools if each.primitive.name == "gather"}
+    assert windows == {(1, 1, 1), (1, 1, pools[-1])}
 
 
-def test_that_search_finds_what_the_cpu_program_has(grower):
-    assert re.search(FORBIDDEN, exported(round_call(grower), "cpu"))
+def test_a_round_lowers_for_accelerators(grower):
+    assert_suits_accelerators(exported(round_call(grower), "tpu", "cuda"), grower)
 
 
-def test_every_loop_has_a_fixed_length_and_every_scatter_commutes(grower):
-    _, arguments = lockstep_call(grower)
-    traced = jax.make_jaxpr(lockstep.advance)(*arguments).jaxpr
-    used = {equation.primitive.name for equation in equations(traced)}
-    assert "scan" in used
-    assert ("while" in used) != grower.model.geometry.is_lattice  # But for the length of a bucket.
-    assert {"scatter-max"} <= {name for name in used if "scatter" in name} <= {"scatter-max", "scatter-add"}
-
-
-def test_scatters_address_single_words_since_a_tpu_serialises_windows(grower):
-    traced = jax.make_jaxpr(lockstep.advance)(*lockstep_call(grower)[1]).jaxpr
-    scatters = [equation for equation in equations(traced) if "scatter" in equation.primitive.name]
-    assert {equation.params["dimension_numbers"].update_window_dims for equation in scatters} == {()}
-
-
-def test_no_operation_but_a_scatter_makes_an_array_as_large_as_the_fields(grower):
-    _, arguments = lockstep_call(grower)
-    pools = arguments[2].state.field.pool
-    words = pools.shape[1]
-    text = Lockstep(grower.model, grower.request, jax.devices()[0], CLUSTERS).prepare().growth.__wrapped__.as_text()
-    makers = re.findall(rf"(\S+) = \w+\[[\d,]*\b{words}\b[\d,]*\]\S* ([\w-]+)\(", text)
-    others = [name for name, operation in makers if operation not in ("parameter", "get-tuple-element")]
-    assert others
-    assert all("scatter" in name for name in others)
+def test_that_search_finds_what_the_cpu_program_has():
+    assert re.search(FORBIDDEN, exported(round_call(Grower(KEY, make_model(), particles=70)), "cpu"))

@@ -7,7 +7,9 @@ import pytest
 import jaxdla
 from jaxdla.compiling import compilation, compiler_check
 from jaxdla.engine.stream import member_keys
-from jaxdla.growing import device_batch, device_plan
+from jaxdla.growing import capacity, lockstep
+from jaxdla.growing.device import batch as device_batch
+from jaxdla.growing.device import plan as device_plan
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.lockstep import Lockstep
 from jaxdla.growing.request import check_request
@@ -79,6 +81,46 @@ def test_released_clusters_go_on_from_their_sites_and_hit_counts():
     assert_grown_as_alone(HITS, 70, finished)
 
 
+def test_clusters_that_end_together_are_handed_over_a_few_at_a_time(monkeypatch):
+    monkeypatch.setattr(lockstep, "HARVEST_BYTES", 1)
+    nursery = nursery_for(make_model(), 2)
+    add(nursery, [0, 1, 2])
+    while not len(nursery.advance().indices):
+        pass
+    assert [len(snapshot.sites) for snapshot in nursery.snapshots().values()] == [1, 1]
+    finished, _ = drain(nursery)
+    assert sorted(finished) == [1, 2]
+    assert_grown_as_alone(make_model(), 2, finished)
+
+
+def test_the_device_has_its_next_call_before_the_host_reads_the_last(monkeypatch):
+    nursery, events = nursery_for(make_model(), 300), []
+
+    def watch(owner, name):
+        function = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *arguments: (events.append(name), function(*arguments))[1])
+
+    watch(nursery.prepare(), "advance")
+    watch(lockstep, "read_sites")
+    add(nursery, [0])
+    for _ in range(3):
+        nursery.advance()
+    assert events == ["advance", "advance", "read_sites", "advance", "read_sites"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("platform", "space", "count"), [("tpu", "continuum2d", 29), ("gpu", "square", 2)])
+def test_the_paces_of_real_devices_grow_the_same_clusters(platform, space, count):
+    """A TPU's has one walker and wide rows, and a GPU's many walkers and turns. 29 clusters leave a placing short."""
+    model, pace = make_model(space=space), device_plan.pace_for(platform, 256)._replace(unrolled=False)
+    plan = nursery_for(model, 150, most=count).plan._replace(pace=pace)
+    nursery = Lockstep(model, check_request(model, 150), jax.devices()[0], count, plan)
+    add(nursery, list(range(count)))
+    finished, _ = drain(nursery)
+    assert sorted(finished) == list(range(count))
+    assert_grown_as_alone(model, 150, {index: finished[index] for index in (0, count - 1)})
+
+
 def test_nothing_is_compiled_after_prepare():
     nursery = nursery_for(HITS, 70)
     nursery.prepare()
@@ -90,8 +132,8 @@ def test_nothing_is_compiled_after_prepare():
 
 @pytest.mark.slow
 def test_a_cluster_that_outgrows_its_slot_leaves_as_a_misfit(monkeypatch):
-    monkeypatch.setattr(device_plan, "words_per_site", lambda *_, usual: 0)
-    monkeypatch.setattr(device_plan, "SPARE_PAGES", 0)
+    monkeypatch.setattr(capacity, "words_per_site", lambda *_, usual: 0)
+    monkeypatch.setattr(capacity, "SPARE_PAGES", 0)
     monkeypatch.setattr(device_plan, "LEAST_WORDS", 1)
     model, particles = make_model(hits=2), 50_000
     nursery = nursery_for(model, particles)
@@ -109,7 +151,7 @@ def test_a_cluster_that_outgrows_its_slot_leaves_as_a_misfit(monkeypatch):
 
 def test_a_failure_on_the_device_reaches_the_caller():
     nursery = nursery_for(make_model(), 300)
-    nursery.prepare()._restart = lambda *_: 1 / 0
+    nursery.prepare()._place = lambda *_: 1 / 0
     add(nursery, [0])
     with pytest.raises(ZeroDivisionError):
         drain(nursery)

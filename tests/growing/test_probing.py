@@ -46,11 +46,17 @@ def test_the_number_of_cores_changes_nothing(monkeypatch):
     assert (usual.hits - 2 * jaxdla.probe(KEY, HOOK, PROBES_PER_CALL).hits).min() < 0  # No call repeats the first.
 
 
-def test_an_accelerators_program_gives_the_same_hits(monkeypatch):
+@pytest.mark.parametrize(
+    ("platform", "settings"),
+    [("cpu", {"rule": 3}), pytest.param("tpu", {"space": "continuum2d"}, marks=pytest.mark.slow)],
+    ids=str,
+)
+def test_an_accelerators_program_gives_the_same_hits(monkeypatch, platform, settings):
     monkeypatch.setattr(probing.engine, "LOCKSTEP_LANES", 64)
-    usual = jaxdla.probe(KEY, HOOK, 1000, rule=3)
+    usual, pace = jaxdla.probe(KEY, HOOK, 1000, **settings), probing.pace_for(platform, 1)
     monkeypatch.setattr(probing, "_suits_rounds", lambda _: False)
-    np.testing.assert_equal(jaxdla.probe(KEY, HOOK, 1000, rule=3), usual)
+    monkeypatch.setattr(probing, "pace_for", lambda *_: pace)
+    np.testing.assert_equal(jaxdla.probe(KEY, HOOK, 1000, **settings), usual)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ from jax import Array, lax
 from jaxtyping import Bool, Int64, UInt64
 
 from jaxdla.engine import buckets
-from jaxdla.engine.field import OCCUPIED, Field, Int, Place, look
+from jaxdla.engine.device.search import Search, search_on
+from jaxdla.engine.field import OCCUPIED, Field, Int, Place, Reading, look
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space, Step
 from jaxdla.engine.state import Setup, State
@@ -44,6 +45,15 @@ class Draw(NamedTuple):
     def choice(self) -> UInt64[Array, ""]:
         """Whether to stick, which end of a chord to take, and whether to escape. Few steps need it."""
         return join_words(draw_words(self.key, self.number, part=1))
+
+
+class View(NamedTuple):
+    """What a walker sees of the field."""
+
+    grade: Int
+    reading: Reading
+    block: Int  # The one whose buckets it must search, or 0 if it is not so close.
+    inside: list[Int]  # Its offset within its block.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,15 +97,33 @@ class ContinuumSpace(Space):
         return moves.return_to_sphere(radius, place, bits.way, bits.choice), jnp.int32(NEAR), radius
 
     def near_step(self, setup: Setup, state: State, walker: Walker, bits: Draw) -> Step:
-        field, origin = state.field, walker.place
-        nearness, reading = look(field, walker.level, origin)
+        view, beside = self._look(state.field, walker), skipping_zeros(self._beside, lane_by_lane=False)
+        return self._move(setup, state, walker, bits, view, *beside(state.field.pool, view.block, view.inside, bits))
+
+    def bounded_step(
+        self, setup: Setup, state: State, walker: Walker, bits: Draw, search: Search | None
+    ) -> tuple[Step, Search]:
+        assert search is not None
+        view = self._look(state.field, walker)
+        search = search_on(state.field, view.block, view.inside, search)
+        first, second, offset = search.nearest
+        gap = _gap(first, view.inside)
+        chord = _chord(first, second, offset, gap, bits)
+        step = self._move(setup, state, walker, bits, view, gap, _length_beside(gap, chord))
+        return step._replace(walker=choose(search.is_under_way, walker, step.walker)), search
+
+    def _look(self, field: Field, walker: Walker) -> View:
+        nearness, reading = look(field, walker.level, walker.place)
         grade = jnp.maximum(grades.top(self.grades, walker.level) - nearness, grades.NO_GAP)
         # Once a cell is so close it stays so, and the step depends on the buckets alone.
         close = (walker.level == 0) & (grade == grades.NO_GAP) & (walker.status == NEAR)
-        block = once(jnp.where(close, buckets.find_block(field, walker.level, origin), 0))
-        inside = once(buckets.within_block(self.grid, origin))
-        beside = skipping_zeros(self._beside, lane_by_lane=False)
-        close, (gap, chord) = block != 0, beside(field.pool, block, inside, bits)
+        block = once(jnp.where(close, buckets.find_block(field, walker.level, walker.place), 0))
+        return View(grade, reading, block, once(buckets.within_block(self.grid, walker.place)))
+
+    def _move(self, setup: Setup, state: State, walker: Walker, bits: Draw, view: View, gap: Int, chord: Int) -> Step:
+        """`gap` and `chord` are what `_beside` gives, and count only for a walker that is close."""
+        grade, reading, block, inside = view
+        close, origin = block != 0, walker.place
         length, shift = once(choose(close, (chord, jnp.int32(0)), self._clear_length(walker, inside, once(grade))))
         ends = close & (gap < CONTACT)
         if setup.physics.sticking is not None:
@@ -110,37 +138,37 @@ class ContinuumSpace(Space):
         status = jnp.where(ends, STUCK, jnp.int32(self._is_far(state.reach, place)))
         level = grades.next_level(self.grades, self.grid, walker.level, grade)
         moved = Walker(place, level, status, walker.draws + 1, walker.previous and origin)
-        reading = choose(close, buckets.read_changes(field, block), reading)
+        reading = choose(close, buckets.read_changes(state.field, block), reading)
         return Step(moved, reading, jnp.int64(length) << jnp.int64(shift), jnp.bool_(False))
 
     def settle(self, field: Field, place: Place, sticks: Bool[Array, ""]) -> Place:
-        return tuple(map(jnp.add, place, moves.to_contact(buckets.nearest_offset(field, place, sticks), DIAMETER)))
+        return self.settle_beside(place, buckets.nearest_offset(field, place, sticks))
+
+    def settle_beside(self, place: Place, offset: list[Int]) -> Place:
+        return tuple(map(jnp.add, place, moves.to_contact(offset, DIAMETER)))
 
     def touched(self, field: Field, place: Place, sticks: Bool[Array, ""]) -> Place:
-        offset = buckets.nearest_offset(field, place, sticks)
+        return self.touched_beside(place, buckets.nearest_offset(field, place, sticks))
+
+    def touched_beside(self, place: Place, offset: list[Int]) -> Place:
         return tuple(jnp.int32(at + jnp.int64(part) >> LABEL_SHIFT) for at, part in zip(place, offset, strict=True))
 
     def _beside(self, pool: Array, block: Int, inside: list[Int], bits: Draw) -> tuple[Int, Int]:
         """The gap, and the length of the jump. A negative one is against the draw's direction."""
         found, gap = skipping_zeros(self._nearest)(pool, block, inside)
-        block = jnp.where((gap >= CONTACT) & (gap < OFF_CENTRE), block, 0)
+        block = jnp.where(_is_off_centre(gap), block, 0)
         chord = skipping_zeros(self._off_centre)(pool, block, inside, found, gap, bits)
-        return gap, jnp.where(block != 0, chord, jnp.maximum(gap - MARGIN, 0))
+        return gap, _length_beside(gap, chord)
 
     def _nearest(self, pool: Array, block: Int, inside: list[Int]) -> tuple[buckets.Found, Int]:
-        """The nearest particle, and the gap to it or to where one might be that the buckets do not hold."""
-        side, found = DIAMETER << buckets.SIDE_BITS, buckets.nearest(self.grid, pool, block, inside)
-        known = jnp.uint64(side // 2 + functools.reduce(jnp.minimum, (jnp.minimum(at, side - at) for at in inside)))
-        return found, jnp.int32(moves.root(jnp.minimum(found.square, known * known))) - DIAMETER
+        found = buckets.nearest(self.grid, pool, block, inside)
+        return found, _gap(found.square, inside)
 
     def _off_centre(
         self, pool: Array, block: Int, inside: list[Int], found: buckets.Found, gap: Int, bits: Draw
     ) -> Int:
-        """If the nearest two tie, the ball is about the walker, so it does not matter which was found."""
         second = buckets.nearest(self.grid, pool, block, inside, besides=found)
-        retreat = once(moves.retreat(found.square, second.square, DIAMETER))
-        offset = buckets.offset_to(self.grid, pool, found, inside)
-        return moves.leave_ball(offset, gap - MARGIN, retreat, bits.way, bits.choice, DIAMETER)
+        return _chord(found.square, second.square, buckets.offset_to(self.grid, pool, found, inside), gap, bits)
 
     def _clear_length(self, walker: Walker, in_block: list[Int], grade: Int) -> tuple[Int, Int]:
         """What the field leaves clear, as `length << shift`: the way out of the walker's cell, and the gap beyond."""
@@ -156,6 +184,27 @@ class ContinuumSpace(Space):
     def _is_far(self, reach: Int, place: Place) -> Bool[Array, ""]:
         whole = [jnp.int64(coordinate) for coordinate in self.grid.whole(place)]
         return self.geometry.squared_length(whole) >= jnp.int64(reach + (reach >> FAR_BITS) + 4) ** 2
+
+
+def _gap(square: UInt64[Array, ""], inside: list[Int]) -> Int:
+    """To the nearest particle, or to where one might be that the buckets do not hold."""
+    side = DIAMETER << buckets.SIDE_BITS
+    known = jnp.uint64(side // 2 + functools.reduce(jnp.minimum, (jnp.minimum(at, side - at) for at in inside)))
+    return jnp.int32(moves.root(jnp.minimum(square, known * known))) - DIAMETER
+
+
+def _is_off_centre(gap: Int) -> Bool[Array, ""]:
+    return (gap >= CONTACT) & (gap < OFF_CENTRE)
+
+
+def _chord(first: UInt64[Array, ""], second: UInt64[Array, ""], offset: list[Int], gap: Int, bits: Draw) -> Int:
+    """Of a jump off centre. If the nearest two tie, the ball is about the walker, so either's offset will do."""
+    retreat = once(moves.retreat(first, second, DIAMETER))
+    return moves.leave_ball(offset, gap - MARGIN, retreat, bits.way, bits.choice, DIAMETER)
+
+
+def _length_beside(gap: Int, chord: Int) -> Int:
+    return jnp.where(_is_off_centre(gap), chord, jnp.maximum(gap - MARGIN, 0))
 
 
 def _launch_radius(reach: Int) -> Int64[Array, ""]:

@@ -208,6 +208,7 @@ def _scene_space(periodic: bool, drifts: bool) -> SceneSpace:
         "name": ("floor" if periodic else "scene") + " with drift" * drifts,
         "stream": 7 if drifts else 6,
         "grid": dataclasses.replace(SQUARE_SPACE.grid, images=3 if periodic else 1),
+        "estimates": SQUARE_SPACE.estimates._replace(far_steps=1) if periodic or drifts else SQUARE_SPACE.estimates,
         "move_names": ("square", "return" if periodic else "line"),
     }
     return SceneSpace(**fields, periodic=periodic, drifts=drifts)

@@ -108,7 +108,9 @@ SQUARE_SPACE = SquareSpace(
         sheet_bits=2,
         page_bits=5,
     ),
-    estimates=Estimates(steps=64, words_per_site=1.6, most_words_per_site=3.0, extent_factor=0.6, extent_exponent=0.62),
+    estimates=Estimates(
+        steps=64, words_per_site=1.6, most_words_per_site=3.0, extent_factor=0.6, extent_exponent=0.62, far_steps=8
+    ),
     launch_draws=2,
     move_names=("square", "line"),
 )

@@ -7,10 +7,13 @@ import jax
 import numpy as np
 
 from jaxdla.compiling.compiler_check import SHORT_MASS
+from jaxdla.engine.device.lines import fold
+from jaxdla.engine.grid import LINE_WORDS
+from jaxdla.engine.lockstep import Pace
 from jaxdla.engine.state import State
 from jaxdla.engine.stream import seed_key
 from jaxdla.errors import InputError
-from jaxdla.growing.capacity import MEMORY_SHARE, pool_size, words_per_site
+from jaxdla.growing.capacity import MEMORY_SHARE, pool_size, words_to_grow
 from jaxdla.growing.grower import Grower
 from jaxdla.growing.request import Request
 from jaxdla.growing.snapshots import Snapshot
@@ -19,8 +22,12 @@ from jaxdla.model.settings import Model
 
 CPU_CLUSTERS, ACCELERATOR_CLUSTERS = 64, 8192  # At most: enough to keep the device busy.
 LEAST_CLUSTERS = 4  # Smaller batches share this one's program.
-SPARE_PAGES = 16  # For a small cluster's coarser levels.
 LEAST_WORDS = 3 << 15
+TPU_ROW_WORDS = 128  # The width of its registers, and of the tiles in its memory.
+# Walkers under way on a device. A GPU's kernel takes no less time for fewer.
+CPU_WALKERS, GPU_WALKERS = 16, 32_768
+MOST_WALKERS = 32  # Of one cluster. More would mostly wait for the slowest, or meet each other's sites.
+WALKERS_PER_TURN = 8  # So many end about one walk an iteration.
 
 
 class Hardware(NamedTuple):
@@ -36,6 +43,7 @@ class Plan(NamedTuple):
 
     batch: int
     words: int  # Of each cluster's pool.
+    pace: Pace
 
     @property
     def field_bytes(self) -> int:
@@ -64,7 +72,17 @@ def make_plan(model: Model, request: Request, start: State, hardware: Hardware, 
         busy, host_bytes = CPU_CLUSTERS, host_bytes + field_bytes
     fit = MEMORY_SHARE * min(hardware.device_bytes / field_bytes, hardware.host_bytes / host_bytes)
     largest = 1 << max(0, int(math.log2(min(busy, fit))))
-    return Plan(min(largest, pool_size(most, LEAST_CLUSTERS)), words)
+    batch = min(largest, pool_size(most, LEAST_CLUSTERS))
+    return Plan(batch, words, pace_for(hardware.platform, batch))
+
+
+def pace_for(platform: str, batch: int) -> Pace:
+    """A GPU pays for each kernel, so a small batch gets more walkers. A TPU pays for each index, so it never does."""
+    if platform == "tpu":
+        return Pace(walkers=1, turns=1, row_words=TPU_ROW_WORDS, unrolled=False)
+    busy = CPU_WALKERS if platform == "cpu" else GPU_WALKERS
+    walkers = min(MOST_WALKERS, 1 << max(0, (busy // batch).bit_length() - 1))
+    return Pace(walkers, max(1, walkers // WALKERS_PER_TURN), LINE_WORDS, unrolled=platform != "cpu")
 
 
 def compact_state(model: Model, request: Request, snapshot: Snapshot | None = None) -> State:
@@ -79,19 +97,23 @@ def compact_state(model: Model, request: Request, snapshot: Snapshot | None = No
 
 
 def spread(state: State, plan: Plan) -> State:
-    """A compact state on a pool of the planned size, which must be no smaller."""
+    """A compact state on a folded pool of the planned size, which must be no smaller."""
     field = state.field
     pool = np.insert(field.pool, int(field.used), np.zeros(plan.words - len(field.pool), np.uint32))
-    return _with_pool(state, pool)
+    return folded(_with_pool(state, pool), plan.pace)
+
+
+def folded(state: State, pace: Pace) -> State:
+    """A state on the host, with its pool in rows. Its words must fill them, since the root lies at their end."""
+    assert len(state.field.pool) % pace.row_words == 0
+    return _with_pool(state, fold(np.asarray(state.field.pool), pace.row_words))
 
 
 def _pool_words(model: Model, request: Request, start: State) -> int:
     """Room to finish even if the cluster is sparse, since one that runs out must go on alone."""
-    grid = start.field.grid
     # The compiler's check must fit too, and the final mass may be only a guess.
     sites = max(request.likely_mass - int(start.mass), SHORT_MASS, int(start.mass) // 2)
-    words = len(start.field.pool) + words_per_site(model, usual=False) * sites
-    return pool_size(words + SPARE_PAGES * grid.page_words + grid.most_words_per_site, LEAST_WORDS)
+    return pool_size(words_to_grow(model, start.field, sites), LEAST_WORDS)
 
 
 def _with_pool(state: State, pool: Any) -> State:

@@ -1,0 +1,1 @@
+"""What the lockstep nursery keeps on its device: how much, and in which programs."""
