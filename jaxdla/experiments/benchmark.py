@@ -7,12 +7,15 @@ from typing import Any
 
 from absl import flags
 
+from jaxdla.compiling.targets import TARGETS, prepare_for
 from jaxdla.errors import InputError
 from jaxdla.experiments.timing import contestants
 from jaxdla.experiments.timing.contestants import Baseline, on_cores, show
 from jaxdla.experiments.timing.ensembles import PARTS, Ensembles
+from jaxdla.files.paths import as_path
 from jaxdla.model.geometry import GEOMETRIES, SQUARE, find_geometry
 from jaxdla.model.limits import MAX_CLUSTERS, MAX_MASS, MAX_POPULATION
+from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import start_shape
 from jaxdla.terminal.command_line import run
 from jaxdla.terminal.flag_types import define_count, define_parsed, define_path
@@ -20,22 +23,24 @@ from jaxdla.terminal.flag_types import define_count, define_parsed, define_path
 USAGE = """Usage: python -m jaxdla.experiments.benchmark [--work=growth|command|ensembles|settings] [--space=cubic]
 
 Runs jaxdla and the C++ baseline by turns on the same core, under the default rule, and prints medians with their
-ranges. It needs Linux, a C++ compiler, and nothing else running."""
+ranges. It needs Linux, a C++ compiler, and nothing else running.
 
-DEFAULT_PARTICLES = 10**6
+With --work=compiled --target=h100|v5e it instead compiles an ensemble's program for that GPU or TPU, which need not be
+here, and counts what a call costs. docs/accelerators.md says what that needs."""
+
+DEFAULT_PARTICLES, COMPILED_PARTICLES = 10**6, 10**5
 FLOOR_WIDTH, BOX_RADIUS = 1024, 4000  # At that mass.
 DRIFTS, ETAS = [(0.001, 0), (0.01, -0.01), (0.1, 0), (0.49, 0.49)], [0.5, 1, 3]
 LARGEST_BASELINE_LATTICE = 1 << 17  # Its dense bit arrays take 3 GB.
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    works = ["growth", "command", "ensembles", "settings"]
-    which = "growth alone, the whole command, ensembles, or the settings of the square lattice"
+    works = ["growth", "command", "ensembles", "settings", "compiled"]
+    which = "growth alone, the whole command, ensembles, the settings of the square lattice, or a device's program"
     flags.DEFINE_enum("work", "growth", works, which, flag_values=flag_values)
     define_parsed("space", SQUARE.name, ", ".join(GEOMETRIES), flag_values, lambda text: find_geometry(text).name)
-    define_count(
-        "particles", None, "final mass; by default 1e6, and 1e3 and 1e4 for ensembles", flag_values, 1000, MAX_MASS
-    )
+    mass = "final mass; by default 1e6, but 1e3 and 1e4 for ensembles and 1e5 for a device's program"
+    define_count("particles", None, mass, flag_values, 1000, MAX_MASS)
     define_count("lattice_size", None, "grow to this edge, a power of two", flag_values, 1024, LARGEST_BASELINE_LATTICE)
     define_count("population", None, "jaxdla's walkers a round; by default its own", flag_values, 1, MAX_POPULATION)
     define_count("cores", 1, "for jaxdla; the baseline always has one", flag_values, 1)
@@ -44,6 +49,9 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     part = "of ensembles, only: one core beside the baseline, two cores, the whole command, or tiny clusters"
     flags.DEFINE_enum("part", None, list(PARTS), part, flag_values=flag_values)
     define_count("clusters", None, "in each ensemble; by default a few seconds' worth", flag_values, 1, MAX_CLUSTERS)
+    flags.DEFINE_enum("target", None, list(TARGETS), "the device, for --work=compiled", flag_values=flag_values)
+    define_count("width", None, "for --work=compiled: grow on a floor this wide", flag_values, 1)
+    define_path("out", None, "the folder for the files of --work=compiled (default: compiled)", flag_values)
 
 
 def main(options: flags.FlagValues, positional: list[str]) -> None:
@@ -56,12 +64,16 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
         )
     if options.work == "settings" and space != SQUARE.name:
         raise InputError("--work=settings is for the square lattice; leave out --space.")
-    if options.work != "ensembles" and (options.part or options.clusters):
+    if options.work != "ensembles" and (options.part or (options.clusters and options.work != "compiled")):
         raise InputError("--part and --clusters are for --work=ensembles; add that, or leave them out.")
+    if options.work != "compiled" and (options.target or options.width or options.out):
+        raise InputError("--target, --width and --out are for --work=compiled; add that, or leave them out.")
     if options.against and options.work not in ("growth", "ensembles"):
         raise InputError("--against is for --work=growth and --work=ensembles; leave it out.")
     against = contestants.find_checkout(options.against) if options.against else None
     particles = options.particles or (None if options.lattice_size else DEFAULT_PARTICLES)
+    if options.work == "compiled":
+        return compile_for_device(options, options.particles or COMPILED_PARTICLES)
     seeds = range(1, options.pairs + 1)
     with tempfile.TemporaryDirectory() as scratch:
         if options.work == "ensembles":
@@ -77,6 +89,16 @@ def main(options: flags.FlagValues, positional: list[str]) -> None:
             compare_growth(baseline, seeds, options.cores, particles, edge, options.population, against)
         else:
             compare_settings(baseline, seeds, particles or DEFAULT_PARTICLES)
+
+
+def compile_for_device(options: flags.FlagValues, particles: int) -> None:
+    if options.target is None:
+        raise InputError(f"--work=compiled needs a --target: {' or '.join(TARGETS)}.")
+    prepare_for(TARGETS[options.target])
+    from jaxdla.experiments.timing.compiled import study  # It brings in JAX, which must come after that.
+
+    model, folder = make_model(space=options.space, width=options.width), as_path(options.out or "compiled")
+    study(model, particles, options.clusters or MAX_CLUSTERS, options.target, folder)
 
 
 def compare_growth(
