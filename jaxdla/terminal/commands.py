@@ -7,7 +7,7 @@ COMMANDS = {
     "draw": "make pictures, animations and files for other programs",
     "paper": "make the paper's figures",
     "survey": "measure the dimension in every space and setting",
-    "self_check": "compare a GPU's or TPU's clusters with the CPU's",
+    "self_check": "compare a GPU's or TPU's clusters and speed with the CPU's",
     "bias": "measure the bias of launching and killing circles",
     "budget": "recompute the error budget from the tables",
     "tables": "rebuild the integer tables, and compare them with the shipped ones",

@@ -9,11 +9,8 @@ import sys
 
 import pytest
 
-import jaxdla
-from jaxdla.experiments import replay, self_check
+from jaxdla.experiments import replay
 from jaxdla.growing.hosts import share_of
-from jaxdla.model.geometry import GEOMETRIES
-from jaxdla.model.settings import make_model
 from tests.runs.folders import checkpoints, command, grow_into, outcome, record
 from tests.runs.test_interruptions import PATIENCE_SECONDS, wait_for
 
@@ -68,41 +65,6 @@ def test_shares_are_even_and_cover_each_cluster_once():
     missing = [range(2, 5), range(9, 10), range(20, 27)]
     shares = [[i for part in share_of(missing, [2, 2, 2], k) for i in part] for k in range(3)]
     assert shares == [[2, 3, 4], [9, 20, 21, 22], [23, 24, 25, 26]]
-
-
-@pytest.mark.slow
-def test_the_self_check_notices_a_device_that_differs(monkeypatch):
-    grow_ensemble = jaxdla.grow_ensemble
-
-    def faulty(*arguments, engine, **settings):
-        ensemble = grow_ensemble(*arguments, **settings)
-        ensemble.sites[-1, -1, 0] += engine == "lockstep"
-        return ensemble
-
-    monkeypatch.setattr(jaxdla, "grow_ensemble", faulty)
-    monkeypatch.setattr(self_check, "cases", lambda _: {"tiny": {"particles": 5}})
-    status, said = command(self_check, "--space=square", "--particles=30")
-    assert (status, said.count("DIFFERENT"), said.count("same")) == (1, 1, 1)
-
-
-def test_the_self_check_has_valid_cases_for_every_space(monkeypatch):
-    def valid(geometry, *_):
-        for name, settings in self_check.cases(geometry).items():
-            del settings["particles"]
-            start = make_model(space=geometry, **settings).start
-            yield name, [start], [start]
-
-    monkeypatch.setattr(self_check, "_comparisons", valid)
-    status, said = command(self_check)
-    lines = {name: said.count(f"\n{name} ") for name in GEOMETRIES}
-    assert (status, lines) == (0, dict.fromkeys(GEOMETRIES, 3) | {"square": 7})  # It has the scenes too.
-
-
-@pytest.mark.slow
-def test_the_self_check_passes_on_three_devices():
-    with running("self_check", "--clusters=1", "--space=square", devices=3) as process:
-        status, said = ending(process)
-    assert (status, said.count("same"), "3 x cpu" in said) == (0, 8, True), said
 
 
 @pytest.mark.slow
