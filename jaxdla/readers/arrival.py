@@ -10,6 +10,7 @@ from jaxdla.readers.table import Positions
 
 _REACH = 1.8  # Spacings, for points with no radii. The corner of a cube is 1.73 away, and the second site along 2.
 _FEWEST, _MOST = 32, 1024  # Of the first rows, which are compared in pairs.
+_ROUNDING = 0.01  # Spacings.
 _SAMPLE = 10_000
 _NEIGHBOURS_AT_ONCE = 2**20
 _TREE_BYTES_PER_SITE = 80
@@ -35,9 +36,18 @@ def is_arrival_order(positions: Positions, parents: Parents | None, radii: Radii
         return False
     if parents is not None:
         return True
-    reaches = np.full(len(positions), _REACH * spacing / 2) if radii is None else TOUCHING * radii
+    reach = TOUCHING if _are_equal_spheres(offsets[0], distances, spacing) else _REACH
+    reaches = np.full(len(positions), reach * spacing / 2) if radii is None else TOUCHING * radii
     # The first rows refute most other orders, at no cost.
     return all(_each_touches_an_earlier(positions[:end], reaches[:end], box) for end in (_MOST, len(positions)))
+
+
+def _are_equal_spheres(offsets: Positions, distances: np.ndarray, spacing: float) -> bool:
+    """Whether each of the first rows just touches another, and they lie on no grid whose corners might touch too."""
+    if len(offsets) < _FEWEST or not spacing or np.ptp(distances.min(axis=1)) > _ROUNDING * spacing:
+        return False
+    steps = offsets / spacing
+    return bool(np.abs(steps - np.rint(steps)).max() > 1 / 4)
 
 
 def _is_a_listing(positions: Positions, parents: Parents | None, distances: np.ndarray, spacing: float) -> bool:

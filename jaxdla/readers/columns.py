@@ -6,7 +6,7 @@ from jaxdla.readers.guesses import SAY_WHICH, SPHERES, doubt_about, guess_order,
 from jaxdla.readers.matrices import as_matrix, is_mask
 from jaxdla.readers.names import AXES, EXTRAS, SIZES, columns_called, is_abbreviated, names_axes, role_of, words_of
 from jaxdla.readers.reading import Reading, listed, plain_name, quoted
-from jaxdla.readers.spheres import named_size
+from jaxdla.readers.spheres import are_touching_radii, named_size
 from jaxdla.readers.table import Roles, Table, only_columns, refuse_bad_cells
 
 _DLAF = ("id", "parent", *AXES)
@@ -149,4 +149,7 @@ def _guessed_roles(table: Table, roles: Roles, reading: Reading) -> tuple[Table,
         reading.doubt(f"no header names x and y: reading its columns as {said}; --columns chooses others.")
     elif order == AXES and reading.dimension is None and is_mask(values):
         reading.doubt("reading its rows as x, y and z; if it is a matrix of 0 and 1, use --columns=matrix.")
+    elif order == AXES and reading.dimension is None and are_touching_radii(values[:, :2], values[:, 2]):
+        x, y, last = free + 1
+        reading.doubt(f"reading its rows as x, y and z; if they are discs, use --columns={x},{y},radius={last}.")
     return table, roles | (_without_flat_z(table, guessed, reading) if "id" in guessed else guessed)

@@ -20,6 +20,7 @@ from jaxdla.readers.binary.hdf5 import hdf5_table
 from jaxdla.readers.binary.matlab import matlab_table
 from jaxdla.readers.binary.meshes import mesh_table
 from jaxdla.readers.binary.vtk import vtk_table
+from jaxdla.readers.other_kinds import refuse_other_kinds
 from jaxdla.readers.pictures.sites import picture_table
 from jaxdla.readers.reading import Reading, listed, quoted
 from jaxdla.readers.source import DAMAGED, Source, check_unpacked
@@ -34,14 +35,6 @@ _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
-}
-_NOT_READ = {  # By how they begin.
-    rb"(?s)(\xef\xbb\xbf)?\s*(<[?!].*)?<svg": "SVG is not read; export it as PNG, or give the sites as a table",
-    rb"(?s).{8}DUMP(ATOM|CUSTOM)": "a binary LAMMPS dump is not read; convert it with LAMMPS's binary2txt",
-    rb"LammpS RestartT": "a LAMMPS restart file is not read; convert it with lmp -restart2data",
-    rb"\x80[\x02-\x05]": "a pickle is not read, because it can run code; save the array with np.save",
-    rb"PAR1\x15|ARROW1\0": "Parquet and Arrow files are not read; save it as CSV, or give read_cluster the data frame",
-    rb"\xd0\xcf\x11\xe0": "old Office files are not read; save it as .xlsx or CSV",
 }
 
 
@@ -61,9 +54,7 @@ def _stream_table(
         raise reading.no_sites("it is empty")
     if packings > _MAX_PACKINGS:
         raise reading.refusal("it is packed many times over; unpack it first.")
-    for signature, verdict in _NOT_READ.items():
-        if re.match(signature, source.head):
-            raise reading.refusal(f"{verdict}.")
+    refuse_other_kinds(source.head, reading)
     for read in FORMATS:
         stream.seek(0)
         if table := read(source, reading):

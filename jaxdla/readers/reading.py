@@ -77,8 +77,11 @@ class Reading:
         asked = [name for name in candidates if self.take(name)]
         best = asked or likely or candidates
         if len(best) > 1:
+            is_misnamed = not asked and len(self.columns) == 1 and "=" not in self.columns[0]
+            fault = f"no {kind} is called {quoted(self.columns[0])}, and " if is_misnamed else ""
             raise self.refusal(
-                f"the {kind}s {listed(map(quoted, best))} could each be the cluster; name one, as in --columns=NAME."
+                f"{fault}the {kind}s {listed(map(quoted, best))} could each be the cluster; "
+                "name one, as in --columns=NAME."
             )
         if not asked and len(candidates) > 1:
             self.doubt(f"reading the {kind} {quoted(best[0])}, of {len(candidates)}; --columns=NAME picks another.")

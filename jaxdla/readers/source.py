@@ -28,13 +28,16 @@ class Source:
     def suffix(self) -> str:
         return self.name.suffix.lower()
 
-    def whole(self, kind: str, limit: int, reading: Reading) -> bytes:
-        """All the bytes, unless they are more than the limit for this `kind` of file."""
+    def check_size(self, kind: str, limit: int, reading: Reading) -> None:
         if self.size > limit:
             raise reading.refusal(
                 f"it has {self.size:,} bytes, and the limit for {kind} is {format_bytes(limit)}; "
-                "save the sites as a table or as .npy."
+                "save the sites as .npy."
             )
+
+    def whole(self, kind: str, limit: int, reading: Reading) -> bytes:
+        """All the bytes, unless they are more than the limit for this `kind` of file."""
+        self.check_size(kind, limit, reading)
         self.stream.seek(0)
         return self.stream.read()
 
@@ -43,7 +46,7 @@ def check_unpacked(size: float, reading: Reading) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise reading.refusal(
             f"it unpacks to more than the limit of {format_bytes(MAX_UNPACKED_BYTES)}; "
-            "unpack it first, or save the sites as .npy."
+            "save the sites, uncompressed, as .npy or as text."
         )
 
 

@@ -1,18 +1,16 @@
 """Files as people who grow clusters keep them, each of a kind that is easy to misread."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from jaxdla import InputError, read_cluster, read_start
-from tests.readers.samples import with_warnings
+from tests.readers.samples import CASES, with_warnings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-CASES = Path(__file__).parent / "cases"
 S = [[3, -7], [4, -7], [5, -6]]
 B = [[3, 4], [4, 4], [5, 4]]
 L = [[1, 1], [2, 1], [1, 2], [1, 3]]

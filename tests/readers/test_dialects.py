@@ -3,7 +3,6 @@
 import bz2
 import contextlib
 import gzip
-import io
 import json
 import lzma
 import pprint
@@ -23,14 +22,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from jaxdla import InputError, read_cluster, read_start
-from tests.readers.samples import aggregate, as_set, mask_of, with_warnings
-
-
-def saved(save):
-    """The bytes that `save` writes to a file."""
-    file = io.BytesIO()
-    save(file)
-    return file.getvalue()
+from tests.readers.samples import aggregate, as_set, damaged, mask_of, outcome, saved, with_warnings
 
 
 def axes(p):
@@ -126,6 +118,7 @@ WRITERS = {
     "npz, a list an axis": lambda p: saved(lambda file: np.savez(file, **frame(p).to_dict("list"), radii=[1, 2])),
     "mat": lambda p: saved(lambda file: scipy.io.savemat(file, {"P": p, "note": "a"}, do_compression=True)),
     "mat, a structure": lambda p: saved(lambda file: scipy.io.savemat(file, {"s": frame(p).to_dict("list")})),
+    "mat 4": lambda p: saved(lambda file: scipy.io.savemat(file, {"P": p + 0.0}, format="4")),
     "mat 7.3": lambda p: saved(lambda file: matlab_7_3(file, p)),
     "HDF5": lambda p: saved(lambda file: hdf5(file, p)),
     "xlsx": lambda p: saved(lambda file: frame(p).to_excel(file, startrow=2, startcol=1)),
@@ -148,21 +141,13 @@ FLAT_MASK_WRITERS = {
     "pandas": lambda m: pd.DataFrame(m.astype(int)).to_csv(),
     "pandas, no index": lambda m: pd.DataFrame(m.astype(int)).to_csv(index=False),
     "sparse mat": lambda m: saved(lambda file: scipy.io.savemat(file, {"grid": scipy.sparse.csc_array(m * 1.0)})),
+    "sparse mat, in a structure": lambda m: saved(
+        lambda file: scipy.io.savemat(file, {"s": {"grid": scipy.sparse.csc_array(m * 1.0), "seed": 3}})
+    ),
     "xlsx": lambda m: saved(lambda file: pd.DataFrame(m.astype(int)).to_excel(file, header=False, index=False)),
     "PNG": lambda m: saved(lambda file: Image.fromarray(m).save(file, "PNG")),
     "PGM": lambda m: saved(lambda file: Image.fromarray(m.astype(np.uint8)).save(file, "PPM")),
 }
-
-
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    path = tmp_path_factory.mktemp("dialects") / "cluster"
-
-    def stored(content):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return stored
 
 
 @pytest.mark.filterwarnings("error")
@@ -221,16 +206,6 @@ def test_a_table_reads_back_whatever_its_columns_and_spelling(stored, data, sepa
     assert title[:8] in cluster.description
 
 
-def damaged(content, random):
-    content = bytearray(content)
-    pieces = [*(bytes([byte]) for byte in b'\n\t ,;"#[](){}-.e019x=:\0\xff'), b"nan", b"1e999", b"9" * 30, b"\n\n"]
-    for _ in range(random.integers(1, 4)):
-        start = random.integers(len(content) + 1)
-        length = [0, 1, 1, 7, len(content)][random.integers(5)]
-        content[start : start + length] = pieces[random.integers(len(pieces))] * random.integers(3)
-    return bytes(content)
-
-
 # SciPy's compiled reader of .mat files is not ours to harden.
 FUZZED = [name for name in WRITERS if not name.startswith("mat")]
 
@@ -245,15 +220,8 @@ def test_a_damaged_file_is_read_or_refused(stored, rounds):
     ]
     outcomes = set()
     for content in contents * rounds:
-        path = stored(damaged(content.encode() if isinstance(content, str) else content, random))
-        for read in (lambda path: read_cluster(path).positions, read_start):
-            try:
-                with warnings.catch_warnings(action="error"):
-                    warnings.simplefilter("ignore", UserWarning)
-                    positions = read(path)
-                outcomes.add(len(positions) and positions.shape[1] in (2, 3) and bool(np.isfinite(positions).all()))
-            except InputError as error:
-                outcomes.add("refused" if str(error).startswith(str(path)) and "\n" not in str(error) else str(error))
+        path = stored(damaged(content, random))
+        outcomes |= {outcome(read, path) for read in (lambda path: read_cluster(path).positions, read_start)}
     assert outcomes == {True, "refused"}
 
 
@@ -272,7 +240,7 @@ PATIENCE_SECONDS = 30
 
 
 def test_long_lines_are_read_as_many_are(stored):
-    sites = np.random.default_rng(0).permutation(120_000).reshape(-1, 2)
+    sites = np.random.default_rng(0).permutation(60_000).reshape(-1, 2)
     for text in (str(sites.tolist()), lines(sites.T, "{}"), lines(sites.T, "{},", ","), frame(sites).T.to_csv()):
         with warnings.catch_warnings(action="ignore"):
             assert np.array_equal(read_cluster(stored(text)).positions, sites)

@@ -5,12 +5,13 @@ import sys
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
 
 from jaxdla.errors import InputError
-from jaxdla.readers import read_cluster, read_sites, read_start, source
+from jaxdla.readers import formats, read_cluster, read_sites, read_start, source
+from jaxdla.readers.binary import matlab, meshes, vtk
+from tests.readers.samples import saved
 
 SITES = [[5, 0], [3, -1], [-20, 100]]
 
@@ -144,6 +145,20 @@ def test_a_file_that_unpacks_past_the_limit_is_not_unpacked_further(tmp_path, mo
         (b"\x80\x04\x95", "a pickle is not read"),
         (b"\xd0\xcf\x11\xe0", r"save it as \.xlsx or CSV"),
         (b'<?xml version="1.0"?>\n<svg>', "SVG is not read"),
+        (b"\xdf\x65" * 4 + bytes(9), "HOOMD's GSD is not read; export it as XYZ"),
+        (b"\0\0\0 ftypheic", "HEIC photograph is not read"),
+        (b"\0\0\0 ftypisom", "a video is not read"),
+        (b"sites.csv".ljust(257, b"\0") + b"ustar", "a tar archive is not read"),
+        (b"LAMMPS (2 Aug 2023)\nStep Temp\n0 1.5\n9 1.25\nLoop time of 1 on 1 procs\n", "a LAMMPS log"),
+        (b"atom_style sphere\npair_coeff 1 1 1.5\nrun 10\n", "a script for LAMMPS"),
+        (b"ATOM      1  C   MOL A   1       1.500   2.500   3.500\nEND\n", "PDB is not read"),
+        (b"t\n2\n" + b"    1MOL      C    1   1.500   2.500   3.500\n" * 2 + b"9 9 9\n", "GRO is not read"),
+        (b"<!DOCTYPE html>\n<html>", "XML or a web page"),
+        (b"version https://git-lfs.github.com/spec/v1\nsize 5\n", "Git LFS's pointer"),
+        (b"1 2\n3 4\n5 6\nend of the run\n", "line 4: 'end of the run' is no row of the table"),
+        (b"# vtk DataFile Version 3.0\nt\nASCII\nDATASET STRUCTURED_POINTS\n", "of the kind 'STRUCTURED_POINTS'"),
+        (b"# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\n", r"needs vtk: .*jaxdla\[formats\]"),
+        (b"ply\nformat ascii 1.0\n", "needs trimesh"),
         (b"\x89HDF\r\n", "pip install h5py"),
         (b'{"x": [1, 2], "y": [3, 4],\n}', "line 2: this is not valid JSON"),
         (b'{"x": [1, 2, 3], "y": [3, 4]}', "'y' is shorter"),
@@ -157,10 +172,31 @@ def test_a_file_that_unpacks_past_the_limit_is_not_unpacked_further(tmp_path, mo
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_refusal_names_the_cause(tmp_path, monkeypatch, content, message):
-    monkeypatch.setitem(sys.modules, "h5py", None)
+    for library in ("h5py", "trimesh", "vtkmodules"):
+        monkeypatch.setitem(sys.modules, library, None)
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_cluster(tmp_path / "file")
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "content"),
+    [
+        (formats, "MAX_TABLE_BYTES", b"ITEM: TIMESTEP\n"),
+        (matlab, "MAX_TABLE_BYTES", saved(lambda file: scipy.io.savemat(file, {"P": SITES}))),
+        (vtk, "MAX_MESH_BYTES", b"# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\n"),
+        (meshes, "MAX_MESH_BYTES", b"ply\n"),
+    ],
+    ids=["text", "MATLAB", "VTK", "mesh"],
+)
+def test_a_file_past_its_limit_is_refused_by_its_size_alone(tmp_path, module, limit, content):
+    size = getattr(module, limit) + 1
+    with (tmp_path / "large").open("wb") as file:
+        file.write(content.ljust(1024))
+        file.truncate(size)  # The rest is a hole, which takes no room on the disk.
+    with pytest.raises(InputError, match=rf"has {size:,} bytes.* the limit for"):
+        read_cluster(tmp_path / "large")
+    (tmp_path / "large").unlink()
 
 
 def test_one_array_of_several(tmp_path):
@@ -178,21 +214,6 @@ def test_x_and_y_beside_an_array_are_not_always_the_sites():
     assert read_cluster({"centre": {"x": 1, "y": 2}, "grown": SITES}).positions.tolist() == SITES
     assert read_cluster({"x": range(4), "y": range(4), "grid": np.eye(4, k=3)}).positions.tolist() == [[3, 3]]
     assert read_cluster({"x": [1, 2, 3], "y": [4, 5, 6], "bonds": [[0, 1], [1, 2]]}).positions[0].tolist() == [1, 4]
-
-
-def test_one_sheet_of_several(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Grown on Monday"])
-    for name, rows in {"first": [["Y", "X"], [1.125, 2], [3, 4]], "second": [[5, 6], [7, 8]]}.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(tmp_path / "book.xlsx")
-    with pytest.warns(UserWarning, match="reading the sheet 'first', of 2"):
-        assert read_cluster(tmp_path / "book.xlsx").positions.tolist() == [[2, 1.125], [4, 3]]
-    sites, description = read_sites(tmp_path / "book.xlsx", columns="second")
-    assert sites.tolist() == [[5, 6], [7, 8]]
-    assert description.endswith("left out the sheet 'Sheet' and the sheet 'first'.")
 
 
 def test_extended_xyz_with_several_frames(tmp_path):

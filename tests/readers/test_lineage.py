@@ -1,12 +1,10 @@
-import jax
 import numpy as np
 import pytest
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-import jaxdla
 from jaxdla import read_cluster
-from tests.readers.samples import aggregate
+from tests.readers.samples import CASES, aggregate, balls
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,7 +34,7 @@ LISTINGS = {
 @pytest.fixture(scope="module", params=["DLA", "compact", "compact 3-D"])
 def sites(request):
     if request.param == "DLA":
-        return np.asarray(jaxdla.grow(jax.random.key(1), 2000).sites)
+        return np.load(CASES / "grown.npy").astype(int)  # jaxdla.grow(jax.random.key(1), 2000).sites
     return aggregate(2000, 2 + request.param.endswith("3-D"))[0]
 
 
@@ -50,6 +48,34 @@ def test_an_order_of_arrival_is_known_at_any_scale_and_place(sites, count):
 def test_other_listings_are_no_order_even_when_numbered(sites, listing):
     listed = sites[LISTINGS[listing](sites)]
     assert not read_cluster({"index": np.arange(len(listed)), **dict(zip("xyz", listed.T, strict=False))}).ordered
+
+
+def test_one_late_row_that_touches_no_earlier_one_refutes_the_order():
+    sites = aggregate(2000)[0]
+    tip = sites[sites[:, 0].argmax()]
+    twig = tip + np.array([[1, 0], [2, 0]])
+    assert read_cluster(np.vstack([sites, twig])).ordered
+    assert not read_cluster(np.vstack([sites, twig[::-1]])).ordered
+
+
+@pytest.mark.parametrize("has_radii", [True, False])
+def test_spheres_that_are_only_near_do_not_touch(has_radii):
+    centres, radii = balls(60, spread=4 * has_radii)
+    last = centres[:, 0].argmax()
+
+    def is_ordered(gap):
+        added = centres[last] + [gap * (radii[last] + 1), 0, 0]
+        columns = {"positions": np.vstack([centres, added]), "radii": np.append(radii, 1) if has_radii else None}
+        return read_cluster(columns).ordered
+
+    assert is_ordered(1.04)
+    assert not is_ordered(1.3)
+
+
+def test_an_order_may_cross_the_sides_of_a_box():
+    wrapped = aggregate(300)[0] % 100
+    assert read_cluster(wrapped, box=100).ordered
+    assert not read_cluster(wrapped).ordered
 
 
 @pytest.mark.parametrize("names", [["arrival"], ["id", "time"]])

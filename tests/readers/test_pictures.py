@@ -75,6 +75,8 @@ def test_a_blank_picture(tmp_path, colour):
     Image.new("RGBA", (4, 4), colour).save(tmp_path / "blank.png")
     with pytest.raises(InputError, match=r"blank\.png has no sites: no pixel is dark and opaque"):
         read_start(tmp_path / "blank.png")
+    with pytest.raises(InputError, match="all of one colour" if colour[3] else "transparent all over"):
+        read_cluster(tmp_path / "blank.png")
 
 
 @pytest.mark.parametrize("kept", [4, 20, 45])

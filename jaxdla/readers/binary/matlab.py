@@ -6,6 +6,8 @@ import warnings
 import zlib
 
 from jaxdla.errors import InputError
+from jaxdla.machine import require_memory
+from jaxdla.model.limits import MAX_TABLE_BYTES
 from jaxdla.readers.arrays import object_table
 from jaxdla.readers.reading import Reading
 from jaxdla.readers.source import DAMAGED, Source, check_unpacked
@@ -23,10 +25,13 @@ def matlab_table(source: Source, reading: Reading) -> Table | None:
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(source.head[124:_HEADER_BYTES])
     if order is None and not _is_format_4(source.head):
         return None
+    source.check_size("a MATLAB file", MAX_TABLE_BYTES, reading)
     import scipy.io
 
     with reading.decoding(DAMAGED), warnings.catch_warnings(action="ignore"):
-        check_unpacked(_unpacked_size(source, order) if order else 0, reading)
+        unpacked = _unpacked_size(source, order) if order else 0
+        check_unpacked(unpacked, reading)
+        require_memory(2 * (source.size + unpacked), f"reading {reading.name}")
         source.stream.seek(0)
         variables = scipy.io.loadmat(source.stream, simplify_cells=True)
     try:

@@ -13,6 +13,7 @@ _PIXELS_PER_OUTLIER = 10**5  # A camera's hot pixels must not set the scale.
 _LEVELS = 1024
 _GROUND_SAMPLE, _CONTRAST_SAMPLE = 10**5, 10**6
 _ABOVE_NOISE = 5  # Times the median contrast.
+_CLEAR_OF_NOISE = 4  # Times the ground's median contrast. A lower cut takes 1% or more of a noisy ground.
 _CORE = 3 / 4  # The quantile of the figure's contrasts that stands for its core.
 _MOST_RAISED = 1.2  # In case that quantile belongs to something darker than the cluster.
 _MOSTLY_DARK = (
@@ -30,7 +31,7 @@ def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
     contrast, is_plain = _contrast(pixels, border_of(pixels.colours, axis=-3), border_of(pixels.opaque))
     ground = "the border"
     if choice == "auto" and (evened := _contrast_in_uneven_light(pixels, contrast, is_plain)) is not None:
-        contrast, is_plain, ground = evened, False, "the unevenly lit ground"
+        contrast, is_plain, ground = evened, False, "the ground around them"
     figure = _figure(contrast, is_plain) if choice != "exact" else contrast > 0
     dark = pixels.opaque & (pixels.brightness < pixels.white() / 2)
     # Half of white tells nothing in a mask of 0 and 1, in 12 bits kept in 16, or in white on a clear ground.
@@ -46,7 +47,7 @@ def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
         is_site, which = dark if choice == "dark" else pixels.opaque & ~dark, f"the {choice} pixels"
         blank = f"no pixel is {choice} and opaque; draw the sites in black on white"
     if not is_site.any():
-        raise reading.no_sites(blank)
+        raise reading.no_sites("it is transparent all over" if by_border and not pixels.opaque.any() else blank)
     if 2 * np.count_nonzero(is_site) > is_site.size:
         if reading.foreground is None and not reading.may_be_mostly_full:
             reading.doubt(_MOSTLY_FIGURE if by_border else _MOSTLY_DARK)
@@ -56,7 +57,14 @@ def find_sites(pixels: Pixels, reading: Reading) -> tuple[Mask, str]:
         _count_missed(figure & ~is_site, f"neither {choice} nor of the border's colour", "auto", reading)
     elif is_plain:  # In a photograph every pixel differs from the ground a little.
         _count_missed((contrast > 0) & ~is_site, "too near the border's colour", "exact", reading)
+    elif choice == "auto" and _is_lost_in_noise(contrast, figure):
+        reading.doubt("little stands out from its noise, so specks are read as sites; use --crop or --threshold.")
     return is_site, which
+
+
+def _is_lost_in_noise(contrast: np.ndarray, figure: Mask) -> bool:
+    noise = np.median(contrast[~figure][:: contrast.size // _CONTRAST_SAMPLE + 1])
+    return bool(contrast[figure].min() < _CLEAR_OF_NOISE * noise)
 
 
 def _count_missed(is_missed: Mask, kind: str, other_choice: str, reading: Reading) -> None:

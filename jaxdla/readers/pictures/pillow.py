@@ -1,6 +1,7 @@
 """Every picture but a TIFF, by Pillow."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -18,6 +19,8 @@ _LOSSY_FORMATS = ("JPEG", "MPO", "AVIF")
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".heic", ".svg", ".eps", ".psd")
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 _PNG_DEPTH = 24  # The byte of a PNG file that gives the bits in a sample.
+# The width, the height, and a greatest value above 255, with any comments between them.
+_DEEP_PPM = re.compile(rb"P6(?:(?:\s|#.*+)++\d++){2}(?:\s|#.*+)++(?!1\d\d\s|2[0-4]\d\s|25[0-5]\s)\d{3,5}\s")
 _HALF_OPAQUE = 128
 
 
@@ -54,8 +57,10 @@ def _decode(picture: Image.Image, source: Source, reading: Reading) -> Pixels:
     check_size(picture.size, reading)
     frames = 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)  # A photograph's second is its preview.
     picture.seek(reading.pick_frame(frames, usual=0))
-    if picture.format == "PNG" and source.head[_PNG_DEPTH] == 16 and picture.mode[0] != "I" and frames == 1:
-        return _decode_deep_png(source)
+    if picture.mode[0] not in "IF" and frames == 1 and (samples := _deep_samples(picture, source)) is not None:
+        if samples.shape[-1] % 2:
+            return colour_pixels(samples[None], None)
+        return colour_pixels(samples[None, ..., :-1], samples[None, ..., -1])
     colours, brightness, opaque = _layers(ImageOps.exif_transpose(picture))
     return Pixels(
         colours[None], brightness[None], opaque[None], picture.mode[0] in "IF", picture.format in _LOSSY_FORMATS
@@ -76,12 +81,16 @@ def _layers(frame: Image.Image) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return brightness[..., None] if frame.mode in "1L" else np.asarray(frame.convert("RGB")), brightness, opaque
 
 
-def _decode_deep_png(source: Source) -> Pixels:
-    """Of 16-bit colour, Pillow would keep only the high byte."""
+def _deep_samples(picture: Image.Image, source: Source) -> np.ndarray | None:
+    """Rows, columns and channels, if it is colour of more than 8 bits. Pillow would keep only the highest 8."""
+    source.stream.seek(0)
+    if header := _DEEP_PPM.match(source.head):
+        samples = np.frombuffer(source.stream.read(), ">u2", 3 * picture.height * picture.width, header.end())
+        return samples.reshape(picture.height, picture.width, 3).astype(np.uint16)
+    is_deep_png = picture.format == "PNG" and source.head[_PNG_DEPTH] == 16
+    if not (is_deep_png or (picture.format == "JPEG2000" and picture.mode in ("LA", "RGB", "RGBA"))):
+        return None
     import imagecodecs
 
-    source.stream.seek(0)
-    samples = imagecodecs.png_decode(source.stream.read())[None]
-    if samples.shape[-1] % 2:
-        return colour_pixels(samples, None)
-    return colour_pixels(samples[..., :-1], samples[..., -1])
+    samples = (imagecodecs.png_decode if is_deep_png else imagecodecs.jpeg2k_decode)(source.stream.read())
+    return samples if samples.dtype.itemsize > 1 else None

@@ -22,6 +22,10 @@ _MOST_CHANNELS = 4
 _DEPTHS = "ZQI"  # tifffile's letters for an axis of slices, an axis with no name, and a plain sequence of pages.
 _LOSS = re.compile("invalid page offset|invalid offset|corrupted|failed to read|missing", re.IGNORECASE)
 _JPEG_COMPRESSIONS = (6, 7)
+_COMPARED_PIXELS = 10**6
+_ALIKE = 0.9  # The correlation of planes that show one figure.
+_OME_SIZE = re.compile(r'PhysicalSize([XZ])="([^"]*)"')
+_SAME_SPACING = 0.02
 # By the tag Orientation: whether to swap the rows with the columns, and then whether to reverse each.
 _TURNS = {2: (0, 0, 1), 3: (0, 1, 1), 4: (0, 1, 0), 5: (1, 0, 0), 6: (1, 0, 1), 7: (1, 1, 1), 8: (1, 1, 0)}
 
@@ -41,6 +45,8 @@ def tiff_pixels(source: Source, reading: Reading) -> Pixels | None:
         series = _chosen_series(file, reading)
         samples = _samples(series, _axes(series, file.is_imagej, reading), reading)
         page = series[0].keyframe
+        if len(samples) > 1:
+            _doubt_spacing(file, page, reading)
         pixels = _pixels(_upright(samples, page.tags.valueof("Orientation")), page, reading)
         return pixels._replace(is_lossy=page.compression in _JPEG_COMPRESSIONS)
 
@@ -71,7 +77,8 @@ def _chosen_series(file: Any, reading: Reading) -> list[Any]:
         raise ValueError("it holds no picture")
     if len(full) < len(file.series):
         reading.leave_out(counted(len(file.series) - len(full), "thumbnail"))
-    if len({(each.shape, each.axes, each.dtype) for each in full}) == 1 and full[0].axes in ("YX", "YXS"):
+    are_slices = len({(each.shape, each.axes, each.dtype) for each in full}) == 1 and full[0].axes in ("YX", "YXS")
+    if are_slices or len(full) == 1:
         return full
     return [full[reading.pick_frame(len(full), usual=0)]]
 
@@ -81,9 +88,7 @@ def _axes(series: list[Any], is_imagej: bool, reading: Reading) -> str:
     first = series[0]
     axes = "Z" * (len(series) > 1) + first.axes
     lengths = dict(zip(first.axes, first.shape, strict=True))
-    if axes == "SYX" and first.kind == "shaped" and reading.dimension != 2 and not reading.take("colour"):
-        # tifffile stores any array of three or four slices as if they were the planes of a picture in colour.
-        reading.doubt(f"reading it as {lengths['S']} slices; if they are one picture's colours, use --columns=colour.")
+    if axes == "SYX" and first.kind == "shaped" and reading.dimension != 2 and _are_planes_slices(first, reading):
         return "ZYX"
     if axes == "CYX" and is_imagej and lengths["C"] > _MOST_CHANNELS:  # What tifffile calls any stack for ImageJ.
         reading.doubt(f"reading its {lengths['C']:,} channels as the slices of a volume.")
@@ -94,6 +99,40 @@ def _axes(series: list[Any], is_imagej: bool, reading: Reading) -> str:
         depth = None
     letters = {"Y": "Y", "X": "X", "S": "S", "C": "S"}
     return "".join("Z" if place == depth else letters.get(axis, "T") for place, axis in enumerate(axes))
+
+
+def _are_planes_slices(series: Any, reading: Reading) -> bool:
+    """tifffile stores any array of three or four slices as if they were the planes of a picture in colour."""
+    if (are_slices := reading.take("slices")) or reading.take("colour"):
+        return are_slices
+    check_size(series.shape[:0:-1], reading)
+    planes = series.asarray().reshape(series.shape[0], -1)
+    sample = np.nan_to_num(planes[:, :: planes.shape[1] // _COMPARED_PIXELS + 1].real, posinf=0, neginf=0)
+    varied = sample[sample.min(axis=1) < sample.max(axis=1)].astype(np.float64)
+    with np.errstate(all="ignore"):
+        are_alike = len(varied) > 1 and np.abs(np.corrcoef(varied)).min() > _ALIKE
+    if are_alike and reading.dimension != 3:
+        reading.doubt(f"reading its {len(planes)} planes as colours; if they are slices, use --columns=slices.")
+        return False
+    reading.doubt(f"reading it as {len(planes)} slices; if they are one picture's colours, use --columns=colour.")
+    return True
+
+
+def _doubt_spacing(file: Any, page: Any, reading: Reading) -> None:
+    """A microscope's slices are seldom as close as its pixels, and ImageJ and OME say how far apart they are."""
+    ratio = 1.0
+    with contextlib.suppress(KeyError, TypeError, ValueError, ZeroDivisionError):  # The file does not say.
+        if file.is_imagej:
+            pixels, length = page.tags.valueof("XResolution")
+            ratio = abs(float(file.imagej_metadata["spacing"])) * pixels / length
+        elif file.is_ome:
+            sizes = dict(_OME_SIZE.findall(file.ome_metadata))
+            ratio = float(sizes["Z"]) / float(sizes["X"])
+    if abs(ratio - 1) > _SAME_SPACING:
+        reading.doubt(
+            f"its slices are {ratio:.3g} pixels apart, and are read as if they were 1 apart, which distorts the "
+            "cluster; resample the stack to equal spacing first."
+        )
 
 
 def _samples(series: list[Any], axes: str, reading: Reading) -> Samples:

@@ -1,4 +1,4 @@
-"""DDSCAT's shape files, which ADDA reads too: a title, a count, some lines on the lattice, and a dipole a row."""
+"""DDSCAT's shape files: a title, a count, some lines on the lattice, and a dipole a row. And ADDA's plainer ones."""
 
 import dataclasses
 import re
@@ -15,6 +15,7 @@ _HEAD = 2**12  # Characters.
 _COUNT = re.compile(r"\s*+(\d{1,12})\b")
 _COLUMN_NAMES = re.compile(r"\bIX\s++IY\s++IZ\s++ICOMP", re.IGNORECASE)
 _DIPOLE = re.compile(r"\s*+(?:-?\d++\s++){4,6}\d++\s*+")
+_MATERIALS = re.compile(r"(?:#.*+\n++)*+Nmat *+= *+\d++ *+\n")
 _NAMES = ["JA", "IX", "IY", "IZ", "ICOMP", "ICOMP", "ICOMP"]
 
 
@@ -44,6 +45,17 @@ def shape_table(text: str, suffix: str, reading: Reading) -> Table | None:
     if width > 4 and (values[:, 4] == 0).any():  # A composition of 0 is vacuum.
         roles["occupied"] = 4
     return dataclasses.replace(table, values=values, roles=roles, origin="a DDSCAT shape")
+
+
+def adda_table(text: str, suffix: str, reading: Reading) -> Table | None:
+    """A shape of several materials, whose fourth column is no radius. That of one material is a plain table."""
+    header = _MATERIALS.match(text, 0, _HEAD)
+    if header is None:
+        return None
+    lines_above = header[0].count("\n")
+    reading.leave_out(f"{counted(lines_above, 'line')} above the table")
+    table = rows_table(text[header.end() :], reading, names=["x", "y", "z", "material"], lines_above=lines_above)
+    return dataclasses.replace(table, origin="an ADDA shape")
 
 
 def _spacings(header: list[str], reading: Reading) -> list[float]:

@@ -4,11 +4,13 @@ import json
 import re
 from collections.abc import Callable
 
+from jaxdla.errors import InputError
 from jaxdla.readers.arrays import object_table
+from jaxdla.readers.other_kinds import refuse_other_texts
 from jaxdla.readers.reading import Reading, quoted
 from jaxdla.readers.table import Table
 from jaxdla.readers.text.brackets import bracketed_table
-from jaxdla.readers.text.ddscat import shape_table
+from jaxdla.readers.text.ddscat import adda_table, shape_table
 from jaxdla.readers.text.lammps import data_table, dump_table
 from jaxdla.readers.text.rows import rows_table
 from jaxdla.readers.text.settings import settings_table
@@ -23,7 +25,11 @@ def text_table(text: str, suffix: str, reading: Reading) -> Table:
     for read in DIALECTS:
         if table := read(text, suffix, reading):
             return table
-    return rows_table(text, reading)
+    try:
+        return rows_table(text, reading)
+    except InputError:
+        refuse_other_texts(text, reading)
+        raise
 
 
 def _json(text: str, suffix: str, reading: Reading) -> Table | None:
@@ -67,6 +73,7 @@ DIALECTS: tuple[Callable[[str, str, Reading], Table | None], ...] = (
     dump_table,
     data_table,
     shape_table,
+    adda_table,
     xyz_table,
     settings_table,
     _plain_mask,

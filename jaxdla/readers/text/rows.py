@@ -16,13 +16,14 @@ from jaxdla.errors import InputError
 from jaxdla.machine import require_memory
 from jaxdla.readers.guesses import WIDEST
 from jaxdla.readers.names import names_axes
-from jaxdla.readers.reading import Reading, counted
+from jaxdla.readers.reading import Reading, counted, quoted
 from jaxdla.readers.table import Cell, Table
 from jaxdla.readers.text.cells import (
     WHITESPACE,
     Line,
     exact_value,
     has_comment_marks,
+    is_number,
     split_cells,
     value_of,
     value_of_word,
@@ -195,9 +196,14 @@ class _Parser:
                 continue
             # With only spaces between them, a missing cell shifts the rest.
             if len(cells) > width or (separator == WHITESPACE and len(cells) < width):
-                cause = "a cell is empty." if len(cells) < width else "is a separator inside a number?"
-                cause = f"the row has {counted(len(cells), 'cell')} where the others have {width:,}: {cause}"
-                raise self.reading.refusal(cause, place)
+                raise self.reading.refusal(_why_uneven(line, cells, width), place)
             values[row, : len(cells)] = [read(cell, mark) for read, cell in zip(readers, cells, strict=False)]
             kept[row] = True
         return values[kept], numbers[kept]
+
+
+def _why_uneven(line: str, cells: list[str], width: int) -> str:
+    if 2 * sum(map(is_number, cells[:WIDEST])) < len(cells[:WIDEST]):
+        return f"{quoted(line)} is no row of the table; delete it, or begin it with #."
+    cause = "a cell is empty." if len(cells) < width else "is a separator inside a number?"
+    return f"the row has {counted(len(cells), 'cell')} where the others have {width:,}: {cause}"
