@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from jaxdla.analysis.columns import Summary, Table, row_count, select_rows
 from jaxdla.analysis.fits import local_slopes
 from jaxdla.analysis.growth import anisotropy_column, space_dimension
-from jaxdla.analysis.reporting.headline import printable
+from jaxdla.analysis.reporting.headline import is_result, printable
 
 PANEL_INCHES = (4.8, 3.6)
 DOTS_PER_INCH = 130
@@ -134,7 +134,7 @@ def plot_summaries(summaries: Mapping[str, Summary]) -> dict[str, Figure]:
     figures = {}
     for name, panels in PANELS.items():
         tables = {label: summary.get(name, {}) for label, summary in summaries.items()}
-        if any(map(row_count, tables.values())):
+        if sum(map(row_count, tables.values())) > 1:  # A single point makes no plot.
             shown = [panel for panel in panels if panel.y in own or panel not in ANISOTROPIES]
             shown = [panel for panel in shown if any(panel.y in table for table in tables.values())]
             figures[name] = plot_tables(tables, shown, dimensions)
@@ -194,7 +194,7 @@ def _plot_dimensions(summaries: Mapping[str, Summary]) -> Figure:
             if row_count(fit):
                 curve = select_rows(summary["scaling"], summary["scaling"]["method"] == method)
                 _draw_fit(above, below, curve, fit, _colour(number))
-                if len(summaries) == 1 and fit["dimension"][0] <= summary["answer"]["space_dimension"][0]:
+                if len(summaries) == 1 and is_result(fit["dimension"][0], summary):
                     title += f": {fit['dimension'][0]:.3f} ± {fit['error'][0]:.3f}"
         x_label, y_label = METHOD_LABELS[method]
         above.set(title=title, xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
@@ -234,7 +234,7 @@ def _plot_laws(summaries: Mapping[str, Summary]) -> Figure:
             _draw_points(axes, points["relative_radius"], points["mass"], _colour(number))
             ends = np.array([law["mass_from"], law["mass_to"]])
             axes.plot((ends / law["prefactor"]) ** (1 / law["dimension"]), ends, color=_colour(number))
-            if len(summaries) == 1 and law["dimension"] <= summary["answer"]["space_dimension"][0]:
+            if len(summaries) == 1 and is_result(law["dimension"], summary):
                 axes.set_title(LAW_TITLE.format(**law))
     axes.set(xscale="log", yscale="log", xlabel="radius of gyration / primary radius, $R / a$", ylabel="mass $N$")
     _plain_log_ticks(figure)

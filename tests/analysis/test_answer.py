@@ -59,6 +59,17 @@ def two_crosses():
     return aggregate(np.vstack([cross(4), cross(4) + 90]))
 
 
+def cross_among_specks():
+    """They are 3% of the mass, but they would lower the dimension by boxes by far more than its error."""
+    specks = 36 * np.argwhere(np.ones((10, 10))) - 160
+    return aggregate(np.unique(np.vstack([cross(5), specks]), axis=0))
+
+
+def loose_balls():
+    """Unlike points, they are no samples of one set."""
+    return aggregate(np.random.default_rng(0).uniform(0, 130, (1200, 2)), 1)
+
+
 def grown_on_a_bar():
     start = [(x, 0) for x in range(200)]
     return grown_specimen(eden_cluster(500, start=start), make_model(start=start))
@@ -66,13 +77,24 @@ def grown_on_a_bar():
 
 @pytest.mark.parametrize(
     ("make", "reason"),
-    [(two_crosses, "2 separate pieces"), (lambda: aggregate(cross(2)), "too small"), (grown_on_a_bar, "its start")],
+    [
+        (two_crosses, "2 separate pieces"),
+        (cross_among_specks, "separate pieces"),
+        (lambda: aggregate(cross(2)), "too small"),
+        (grown_on_a_bar, "its start"),
+    ],
 )
 def test_where_no_dimension_suits_none_is_printed(make, reason):
     result = jaxdla.analyze(make())
     assert re.match(f"  no fractal dimension: .*{reason}", str(result).splitlines()[1])
     assert np.isnan(result["answer"]["dimension"]).all()
     assert "box counting" not in str(result)
+
+
+def test_a_suspension_is_not_given_the_dimension_of_its_boxes():
+    result = jaxdla.analyze(loose_balls())
+    assert "box_counting" in result["dimensions"]["method"]
+    assert result["answer"]["method"][0] != "box_counting"
 
 
 def test_a_dimension_above_that_of_space_is_not_printed():

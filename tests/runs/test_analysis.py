@@ -36,7 +36,7 @@ def test_a_notebook_shows_the_summary_as_text_and_every_plot(tmp_path):
     analysis = jaxdla.analyze(file, sample=0)
     page = analysis._repr_html_()
     assert "&lt;b&gt;.txt: 2 pieces" in page
-    assert page.count("<img") == len(analysis.plots()) == 2
+    assert page.count("<img") == len(analysis.plots()) == 1
 
 
 def test_a_list_of_one_kind_is_an_ensemble():

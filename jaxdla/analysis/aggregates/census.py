@@ -82,6 +82,12 @@ class Census:
         files = [each for each in self.found if each.cluster.model is None]
         if self.choice == WHOLE and (split := [each for each in files if len(each) > 1]):
             warnings.warn(_count_of_pieces(split, len(files)), stacklevel=2)
+        if self.choice == EACH and any(each.cluster.picture and len(each) > 1 for each in files):
+            warnings.warn(
+                "every piece is taken for an aggregate, even a label, a scale bar or one that the picture's edge cuts; "
+                "look at read.png, and leave those out with --crop.",
+                stacklevel=2,
+            )
         for pieces in files:
             if pieces.cluster.base is None and pieces.spans.any():
                 number = int(pieces.spans.any(axis=1).argmax())

@@ -14,7 +14,7 @@ RIM_HOLE = 0.5  # of a piece's bounding box, in one hole. A circle's is 0.79.
 SPECK_PIXELS, MANY_SPECKS = 10, 100
 REMEDY = "look at read.png, and try --crop, --threshold or --pieces=largest"
 # Colours that the colour-blind can tell apart (Okabe and Ito).
-LARGEST_COLOUR, OTHER_COLOUR, LEFT_OUT_COLOUR = (213, 94, 0), (0, 114, 178), (240, 228, 66)
+LARGEST_COLOUR, OTHER_COLOUR, LEFT_OUT_COLOUR = (213, 94, 0), (86, 180, 233), (240, 228, 66)
 KEY = "the largest piece is red, others are blue, and any that were left out are yellow"
 
 

@@ -24,6 +24,7 @@ from jaxdla.analysis.specimen import WHOLE_NUMBER_SPACES, Specimen
 
 POINT_GAP = 1.5  # spacings: beyond a square's diagonal, and short of the next particle but one along a chain
 CELL_SLACK = 1.01
+COVER_BOXES = 16  # across the largest piece: about the coarsest that box counting fits
 # Cells are labelled on a grid, which is far quicker than a search, if it is this small or this full.
 SMALL_GRID, CELLS_PER_SITE = 2**25, 30
 
@@ -58,6 +59,19 @@ class Pieces:
     def largest_share(self) -> float:
         """Of the mass, in the largest piece."""
         return self.masses[0] / self.cluster.mass
+
+    @functools.cached_property
+    def largest_cover(self) -> float:
+        """The largest piece's share of the coarse boxes that are occupied. Light specks can occupy many."""
+        if len(self) == 1:
+            return 1.0
+        positions, is_largest = self.cluster.cartesian(self.joined), self.labels == 0
+        low, high = np.reshape(bounding_box(positions[is_largest]), (2, -1))
+        cells = np.floor((positions - low) / ((high - low).max() / COVER_BOXES + self.radii.max()))
+        is_covered = np.zeros((COVER_BOXES + 1,) * len(low), bool)
+        is_covered[*cells[is_largest].astype(np.int8).T] = True
+        occupied = np.unique(np.vstack([np.argwhere(is_covered), cells[~is_largest]]), axis=0)
+        return np.count_nonzero(is_covered) / len(occupied)
 
     @functools.cached_property
     def rows_by_piece(self) -> Int[np.ndarray, " particles"]:

@@ -7,13 +7,14 @@ import numpy as np
 
 from jaxdla.analysis.aggregates.census import WHOLE, Census
 from jaxdla.analysis.aggregates.law import ACROSS, LEAST_MASS, Law
+from jaxdla.analysis.aggregates.pieces import Kind
 from jaxdla.analysis.columns import Table, one_row
 from jaxdla.analysis.exponents import START_MASSES
 from jaxdla.analysis.fits import Scaling
 from jaxdla.analysis.groups import Group
 from jaxdla.analysis.scaling.dimensions import Scalings
 
-ONE_PIECE_SHARE = 0.95  # of the mass. Smaller pieces beside such a one hardly change its dimension.
+ONE_PIECE_SHARE = 0.95  # of the mass and of the boxes. Smaller pieces beside such a one hardly change its dimension.
 MANY_AGGREGATES = 5  # With fewer, a fit across them is worse than a mean of their own dimensions.
 AGGREGATED_SHARE = 0.75  # of the mass, in pieces large enough for the law. Points sampled from a set have far less.
 
@@ -39,7 +40,8 @@ class Answer(NamedTuple):
 def answer_table(group: Group, census: Census | None, scalings: Scalings, law: Law | None) -> Table:
     answers = list(_in_order_of_merit(group, census, scalings, law))
     solid = f"the fit is above {group.dimension}, the dimension of space, as only a solid's or a tiny cluster's can be"
-    failure = Answer(reason=solid if answers else "it is too small for any method")
+    remedy = "" if group.model else "; aggregates of different masses, with --pool, would give the fractal law"
+    failure = Answer(reason=solid if answers else f"it is too small for any method{remedy}")
     best = next((each for each in answers if not each.dimension > group.dimension), failure)
     return one_row(**best._asdict(), space_dimension=group.dimension)
 
@@ -60,12 +62,14 @@ def _are_separate(census: Census, group: Group, scalings: Scalings) -> bool:
     """Whether what is measured as one cluster is several. A run's pieces are one once it has outgrown its start."""
     if census.choice != WHOLE or group.on_floor or (group.model and "gyration" in scalings):
         return False
-    return any(each.largest_share < ONE_PIECE_SHARE for each in census.found)
+    return any(each.largest_share < ONE_PIECE_SHARE or each.largest_cover < ONE_PIECE_SHARE for each in census.found)
 
 
 def _of_separate_pieces(census: Census, scalings: Scalings, law: Law | None) -> Answer:
     masses = census.table["mass"]
-    if masses[masses >= LEAST_MASS].sum() < AGGREGATED_SHARE * masses.sum() and "box_counting" in scalings:
+    are_points = all(each.kind is not Kind.SPHERES and each.cluster.picture is None for each in census.found)
+    are_loose = masses[masses >= LEAST_MASS].sum() < AGGREGATED_SHARE * masses.sum()
+    if are_points and are_loose and "box_counting" in scalings:
         reason = "many of its points touch few others, so they are taken as samples of one set"
         return _of_scaling("box_counting", scalings["box_counting"], reason)
     # Beside one large piece, a picture's others are likely to be a rim, labels and dirt.

@@ -32,13 +32,18 @@ class Finding(NamedTuple):
     remark: str = ""
 
     def line(self) -> str:
-        text = f"{self.value:.5g}" + (f" +- {self.error:.2g}" if self.clusters > 1 and self.error >= 0 else "")
+        text = _number(self.value) + (f" +- {self.error:.2g}" if self.clusters > 1 and self.error >= 0 else "")
         return f"  {self.name:<{NAME_WIDTH}}{text:<{VALUE_WIDTH}} {_counted(self.clusters)}{self.remark}"
 
 
 def printable(label: str) -> str:
     """With control characters written as Python writes them."""
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), label)
+
+
+def is_result(dimension: float, summary: Summary) -> bool:
+    """Whether a fit may be shown as a dimension: only if the input has one, and never above that of space."""
+    return bool(summary["answer"]["method"][0] and dimension <= summary["answer"]["space_dimension"][0])
 
 
 def headline(label: str, summary: Summary) -> str:
@@ -51,6 +56,10 @@ def headline(label: str, summary: Summary) -> str:
     if method and not (method == "fractal_law" and _is_several_as_one(summary)):
         lines += _other_dimensions(summary) + _own_dimensions(summary)
     return "\n".join([*lines, *_piece_list(summary)])
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
 
 
 def _counted(clusters: int) -> str:
@@ -66,6 +75,8 @@ def _what(summary: Summary) -> str:
     clusters, mass = summary["by_mass"]["clusters"][-1], summary["by_mass"]["mass"][-1]
     if clusters == 1 and _is_several_as_one(summary):
         return f"{row_count(summary['pieces']):,} pieces, of total mass {mass:,}"
+    if clusters == 1 and row_count(summary.get("pieces", {})) > 1:
+        return f"the largest of {row_count(summary['pieces']):,} pieces, mass {mass:,}"
     return f"{_counted(clusters)}, mass {mass:,}"
 
 
@@ -119,7 +130,7 @@ def _sizes(summary: Summary) -> Iterator[Finding]:
 
 def _others(summary: Summary) -> Iterator[Finding]:
     space = summary["answer"]["space_dimension"][0]
-    if (law := summary.get("fractal_law")) and summary["answer"]["method"][0] and law["dimension"][0] <= space:
+    if (law := summary.get("fractal_law")) and is_result(law["dimension"][0], summary):
         yield _last(law, "prefactor", "prefactor k", f", with D = {law['dimension'][0]:.3f}, {law['fitted'][0]}")
     if "tree" in summary:
         yield from (_last(summary["tree"], name) for name in ("bifurcation_ratio", "length_ratio", "path_exponent"))
@@ -135,7 +146,7 @@ def _other_dimensions(summary: Summary) -> list[str]:
     fits, answer = summary["dimensions"], summary["answer"]
     others = []
     for method, dimension in zip(fits["method"], fits["dimension"], strict=True):
-        if method != answer["method"][0] and dimension <= answer["space_dimension"][0]:
+        if method != answer["method"][0] and is_result(dimension, summary):
             clusters = summary["scaling"]["clusters"][summary["scaling"]["method"] == method][0]
             others.append(f"{method.replace('_', ' ')} {dimension:.2f} ({_counted(clusters)})")
     return _wrapped(f"For comparison only: {', '.join(others)}.", 2) if others else []
@@ -162,7 +173,7 @@ def _piece_list(summary: Summary) -> list[str]:
         f"  {'mass':>10}" + "".join(f"{name:>20}" for name in PIECE_NAMES.values()),
     ]
     for row in range(min(count, LISTED_PIECES)):
-        sizes = "".join(f"{pieces[name][row]:>20.5g}" for name in PIECE_NAMES)
+        sizes = "".join(f"{_number(pieces[name][row]):>20}" for name in PIECE_NAMES)
         if pieces["spans"][row]:
             sizes = f"  spans the box along {' and '.join(pieces['spans'][row])}"
         lines.append(f"  {pieces['mass'][row]:>10,}{sizes}")

@@ -89,7 +89,7 @@ def _fit_together(first: Grains, others: Iterable[Grains]) -> tuple[Scalings, fl
     }
     doubt = ""
     if inside.sum() > 3 * SLOPE_ROWS and (drift := scalings["correlation"].drift) > MAX_DRIFT:
-        doubt = f"the local slope changes by {drift:.1f} across the fitted scales, so no one dimension describes it"
+        doubt = f"the local slope changes by {drift:.1f} across the fitted scales, so boxes give no one dimension"
     elif scalings["correlation"].dimension < DUST_DIMENSION:
         doubt = "a dimension below 1 is that of scattered points or clumps, not of one cluster"
     return {method: each._replace(doubt=doubt) for method, each in scalings.items()}, first.size / finest

@@ -5,6 +5,7 @@ import pytest
 
 import jaxdla
 from jaxdla.analysis.aggregates.pictures import LARGEST_COLOUR, LEFT_OUT_COLOUR, OTHER_COLOUR
+from jaxdla.analysis.reporting.headline import is_result
 from tests.analysis import fractals
 from tests.analysis.aggregates.samples import cross, mask_of, picture_of
 
@@ -43,6 +44,13 @@ def test_a_picture_is_told_why_it_has_no_branches(tmp_path, mask, reason):
         assert "branches" not in jaxdla.analyze(picture_of(mask, tmp_path / "picture.png"))
 
 
+def test_a_pictures_pieces_are_measured_one_by_one_with_a_word_on_labels(tmp_path):
+    file = picture_of(mask_of(np.vstack([cross(2), cross(1) + 20])), tmp_path / "picture.png")
+    with pytest.warns(UserWarning, match="even a label"):
+        assert jaxdla.analyze(file, pieces="each")["by_mass"]["mass"].tolist() == [5, 25]
+    assert ": the largest of 2 pieces, mass 25\n" in str(jaxdla.analyze(file, pieces="largest"))
+
+
 def test_without_scikit_image_the_extra_is_named(tmp_path, monkeypatch):
     file = picture_of(mask_of(cross(3)), tmp_path / "picture.png")
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
@@ -62,6 +70,7 @@ def test_what_is_implausible_as_a_cluster_gets_a_warning_and_no_dimension(tmp_pa
     with pytest.warns(UserWarning, match=f"implausible as a cluster: .*{words}.*read.png"):
         result = jaxdla.analyze(picture_of(mask, tmp_path / "picture.png"))
     assert "no fractal dimension" in str(result).splitlines()[1]
+    assert not is_result(1.5, result)
 
 
 @pytest.mark.parametrize(("pieces", "colour"), [("whole", OTHER_COLOUR), ("largest", LEFT_OUT_COLOUR)])
