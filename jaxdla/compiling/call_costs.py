@@ -13,7 +13,7 @@ IN_PLACE = {"scatter", "dynamic-update-slice"}
 
 @dataclasses.dataclass
 class Costs:
-    """A loop counts as often as its bound allows, or once if it has none. Every branch counts as taken."""
+    """A loop counts as often as it turns, or once if that depends on the data. Every branch counts as taken."""
 
     kernels: int = 0
     indices: int = 0  # Gathered or scattered. A whole row counts as one.
@@ -100,14 +100,20 @@ def _parts(
 
 
 def _turns(loop: Instruction, computations: dict[str, Computation]) -> int | None:
-    """None if the loop has no constant bound."""
+    """None unless the loop's test only compares a counter with constants. A TPU compares one of 64 bits by halves."""
     if known := re.search(r'"known_trip_count":\{"n":"(\d+)"', loop.rest):
         return int(known[1])
     test = computations[loop.called("condition")[0]]
-    *_, result = test.values()
-    if "direction=LT" not in result.rest or (bound := test[result.operands[1]]).kind != "constant":
-        return None
-    return int(bound.rest.partition(")")[0])
+
+    def bound(part: Instruction) -> float:
+        if part.kind in ("and", "or"):
+            return max(bound(test[name]) for name in part.operands)
+        if part.kind == "compare" and (limit := test[part.operands[1]]).kind == "constant":
+            return float(limit.rest.partition(")")[0])
+        return math.inf
+
+    turns = bound(list(test.values())[-1])
+    return int(turns) if 0 < turns < math.inf else None
 
 
 def _indices(instruction: Instruction, holder: Computation) -> int:

@@ -15,17 +15,24 @@ PROGRAM = """
   %written = u32[8,1000]{1,0} scatter(%pool, %at, %values), index_vector_dim=1, to_apply=%max
   %flat = u32[8000]{0:T(1024)} copy(%written)
 }
-%below_three (carry: (s32[])) -> pred[] {
-  %three = s32[] constant(3)
-  ROOT %goes_on = pred[] compare(%turn, %three), direction=LT
+%below_three (carry: (u32[], s32[])) -> pred[] {
+  %zero = s32[]{:T(128)} constant(0)
+  %three = u32[]{:T(128)} constant(3)
+  %is_negative = pred[]{:T(512)S(6)} compare(%high, %zero), direction=LT
+  %is_short = pred[]{:T(512)S(6)} compare(%high, %zero), direction=EQ
+  %is_less = pred[]{:T(512)S(6)} compare(%low, %three), direction=LT
+  %both = pred[]{:T(512)S(6)} and(%is_short, %is_less)
+  ROOT %goes_on = pred[]{:T(512)} or(%is_negative, %both)
 }
-%below_a_value (carry: (s32[])) -> pred[] {
-  %value = s32[] get-tuple-element(%carry), index=1
-  ROOT %goes_on = pred[] compare(%turn, %value), direction=LT
+%while_wanted (carry: (s32[], pred[])) -> pred[] {
+  %nine = s32[] constant(9)
+  %is_less = pred[] compare(%turn, %nine), direction=LT
+  %is_wanted = pred[] get-tuple-element(%carry), index=1
+  ROOT %goes_on = pred[] and(%is_less, %is_wanted)
 }
 %iteration (carry: (u32[8,1000])) -> (u32[8,1000]) {
   %steps = (u32[8,1000]{1,0}) while(%carry), condition=%below_three, body=%reading
-  %search = (u32[8,1000]{1,0}) while(%steps), condition=%below_a_value, body=%writing
+  %search = (u32[8,1000]{1,0}) while(%steps), condition=%while_wanted, body=%writing
 }
 ENTRY %main (pool: u32[8,1000]) -> u32[8,1000] {
   %pool = u32[8,1000]{1,0} parameter(0)
