@@ -25,16 +25,24 @@ print([hashlib.sha256(jax.device_get(each).tobytes()).hexdigest() for each in re
 """
 FORK = """
 import multiprocessing, sys, jax, numpy as np
-def grow(number):
+def attempt(call):
     import jaxdla
+    key, out = np.array([0, 1], np.uint32), sys.argv[1]
     try:
-        return len(jaxdla.grow(np.array([0, number], np.uint32), 20, out=sys.argv[2] or None).sites)
+        return len(eval(call).sites)
     except jaxdla.JaxdlaError as error:
         return error
-exec(sys.argv[1])
+exec(sys.argv[2])
 with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.apply(grow, [1]))
+    print(*pool.map(attempt, sys.argv[3:]), sep="\\n")
 """
+CALLS = [
+    "jaxdla.grow(key, 20)",
+    "jaxdla.grow(key, 20, out=out + '/one')",
+    "jaxdla.probe(key, [(0, 0)], 10)",
+    *(f"jaxdla.grow_ensemble(key, 20, 20, engine='{name}')" for name in ("threads", "lockstep", "all")),
+    "jaxdla.grow_ensemble(key, 20, 20, out=out + '/many')",
+]
 DEBUGGING = {"JAX_DEBUG_NANS": "1", "JAX_DEBUG_INFS": "1", "JAX_DISABLE_JIT": "1", "JAX_TRANSFER_GUARD": "disallow"}
 
 
@@ -61,14 +69,11 @@ def test_aids_to_debugging_change_no_result(tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 class TestForks:
-    @pytest.mark.parametrize(
-        ("before", "out"), [("import jaxdla; jax.random.key(1)", "run"), ("jax.random.key(1)", "")]
-    )
-    def test_a_child_that_has_lost_jax_is_told_what_to_do(self, before, out, tmp_path):
-        said = printed(FORK, before, out and tmp_path / out)
-        assert "spawn" in said
-        assert "grow_ensemble" in said
+    @pytest.mark.parametrize("before", ["import jaxdla; jax.random.key(1)", "jax.random.key(1)"])
+    def test_a_child_that_has_lost_jax_is_told_what_to_do(self, before, tmp_path):
+        said = printed(FORK, tmp_path, before, *CALLS).splitlines()
+        assert ["spawn" in line and "grow_ensemble" in line for line in said] == [True] * len(CALLS), said
 
     @pytest.mark.slow
-    def test_a_child_that_was_forked_before_jax_started_grows(self):
-        assert printed(FORK, "import jaxdla; jaxdla.grow", "") == "20"
+    def test_a_child_that_was_forked_before_jax_started_grows(self, tmp_path):
+        assert printed(FORK, tmp_path, "import jaxdla; jaxdla.grow", CALLS[0]) == "20"

@@ -94,6 +94,14 @@ def test_long_paths_are_cut_and_nothing_is_lost(tmp_path, monkeypatch):
     assert segments(cut_strokes) == segments(strokes)
 
 
+def test_libxml2_can_empty_its_buffer_after_a_long_path(tmp_path):
+    """Version 2.9 reads 4,000 bytes at a time, and refuses 10 MB of long paths that follow each other closely."""
+    dots = Specimen(2 * np.argwhere(np.ones((80, 80))), SQUARE)
+    (path,) = ET.parse(exported(dots, tmp_path / "c.svg", colormap="black")).iterfind("{*}path")
+    assert len(path.get("d")) > svg.LONG_PATH_BYTES
+    assert len(path.tail) > 4000
+
+
 def test_many_discs_are_a_few_elements(tmp_path, monkeypatch):
     """librsvg refuses a file of very many."""
 

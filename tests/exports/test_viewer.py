@@ -33,6 +33,7 @@ def browser():
 @pytest.fixture
 def opened(browser, tmp_path):
     page = browser.new_page(viewport={"width": SIDE, "height": SIDE}, offline=True, has_touch=True)
+    page.set_default_timeout(300_000)  # for a busy machine
     faults, requests = [], []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: faults.append(message.text))

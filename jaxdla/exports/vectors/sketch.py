@@ -20,7 +20,7 @@ from jaxdla.exports.vectors.pen import in_pen_order
 from jaxdla.exports.vectors.tracing import Lines, cube_shadows, outlines, strokes
 
 MAX_PARTICLES = 2_000_000
-MAX_PATH_POINTS = 400_000  # libxml2, through which most programs read SVG, refuses an attribute of over 10 MB.
+MAX_PATH_POINTS = 200_000  # libxml2, through which most programs read SVG, refuses an attribute of over 10 MB.
 COLOURS = 32  # steps of the colour scale
 FINE_UNITS, SQUARE_UNITS = 200, 2  # to a diameter
 STROKE_WIDTH, THINNEST_MILLIMETRES = 0.6, 0.08

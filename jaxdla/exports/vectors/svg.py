@@ -11,6 +11,9 @@ from jaxdla.exports.vectors.sketch import MAX_PARTICLES, Layer, Sketch, make_ske
 BYTES_PER_SQUARE, BYTES_PER_PARTICLE = 9, 35
 MAX_CIRCLES = 200_000  # librsvg refuses a file of very many elements, so more discs are drawn as arcs in paths.
 DISCS_PER_PATH = 100_000
+# libxml2 2.9 gives up if it holds 10 MB, and lets go only between elements, near the end of a block that it has read.
+# So a long path is followed by blanks, enough to reach the end of a block.
+LONG_PATH_BYTES, BLANKS = 100_000, 8192
 
 
 def write_svg(file: IO[bytes], job: Job) -> None:
@@ -61,7 +64,8 @@ def _path(sketch: Sketch, layer: Layer) -> str:
 
 
 def _path_element(attributes: str, path: str) -> str:
-    return f'<path{attributes} d="{path}"/>\n'
+    blanks = " " * BLANKS if len(path) > LONG_PATH_BYTES else ""
+    return f'<path{attributes} d="{path}"/>{blanks}\n'
 
 
 def _filled_in(template: str, rows: np.ndarray) -> str:
