@@ -37,12 +37,17 @@ class VersionRequested(Exception):
 
 def parse_arguments(flag_values: flags.FlagValues, arguments: Sequence[str]) -> list[str]:
     """Sets the flags, the last value of each winning, and returns the positional arguments."""
-    positional = _Parser(flag_values).read([Word(text) for text in arguments], inside=())
+    parser = _Parser(flag_values)
+    positional = parser.read([Word(text) for text in arguments], inside=())
     flag_values.mark_as_parsed()
     try:
         flag_values.validate_all_flags()
     except flags.Error as error:
         raise InputError(" ".join(str(error).split())) from None
+    if parser.flagfiles and "out" in flag_values and flag_values.out:
+        from jaxdla.files.overwriting import check_outputs
+
+        check_outputs([flag_values.out], parser.flagfiles)
     return positional
 
 
@@ -52,6 +57,7 @@ class _Parser:
         switches = [name for name in flag_values if flag_values[name].boolean]
         self.negations = {prefix + name: name for name in switches for prefix in ("no", "no_")}
         self.names = {*flag_values, *self.negations, "flagfile"}
+        self.flagfiles: list[Path] = []  # that have been read
 
     def read(self, words: list[Word], inside: tuple[Path, ...]) -> list[str]:
         """Reads the command line, or the last of the nested flagfiles in `inside`."""
@@ -145,6 +151,7 @@ class _Parser:
         if any(path.samefile(outer) for outer in inside):
             raise word.error(f"the flagfiles include each other without end: {' -> '.join(map(str, (*inside, path)))}.")
         words = read_flagfile(path, self.names)
+        self.flagfiles.append(path)
         if not words:
             warnings.warn(f"{path} holds no flags.", stacklevel=1)
         return self.read(words, (*inside, path))

@@ -80,6 +80,12 @@ def test_a_cluster_is_never_written_over_the_file_that_it_came_from(tmp_path, mo
     assert (file.read_text(), list(tmp_path.iterdir())) == (text, [file])
 
 
+def test_a_flagfile_is_not_written_over(runs, tmp_path):
+    (file := tmp_path / "flags.txt").write_text("--particles=9")
+    assert status_of(draw, runs / "one", "--flagfile=flags.txt", "--out=flags.txt") == command_line.EXIT_BAD_INPUT
+    assert file.read_text() == "--particles=9"
+
+
 def test_no_frame_is_written_if_one_would_replace_the_input(tmp_path):
     jaxdla.draw(eden_cluster(30), "f2.png", pixels_per_site=1)
     assert status_of(draw, "f2.png", "--out=f%d.png", "--frames=3") == command_line.EXIT_BAD_INPUT
