@@ -49,7 +49,10 @@ class Crew:
         most = None if for_cores is None else for_cores // count
         self.cores = [Core(self, math.ceil(total / count), most, memory) for _ in range(count)]
         devices = devices[: min(total, for_devices)]
-        self.devices = [Device(self, one, _most_on_device(order, total, for_devices, len(devices))) for one in devices]
+        # The larger a device's batch, the longer each cluster takes. With an even share, one that is only as fast as a
+        # core still finishes them in time, and a faster one takes more as they end.
+        share = math.ceil(total / (len(devices) + (0 if order.engine == LOCKSTEP else count)))
+        self.devices = [Device(self, one, _most_on_device(order, share, for_devices, len(devices))) for one in devices]
 
     @property
     def members(self) -> list["Core | Device"]:
@@ -176,7 +179,7 @@ class Device:
         crew, (worker,) = self._crew, self.workers
         if self._beside_cores and worker.held and worker.calls >= CALLS_TO_MEASURE:
             self._hand_over_if_slow(worker)
-        taken = crew.backlog.take(self._device, min(crew.fair_share(worker, crew.devices), self._spare()))
+        taken = crew.backlog.take(self._device, min(crew.fair_share(worker, crew.devices), self._spare(worker)))
         held = worker.held + len(taken.indices)
         if not held:
             return None
@@ -188,11 +191,13 @@ class Device:
             self._pace = worker.recent_rate / held
         return harvest
 
-    def _spare(self) -> int:
+    def _spare(self, worker: Worker) -> int:
         """The clusters that are waiting, less those that the cores grow in the time that it needs for one."""
         crew = self._crew
-        if not self._beside_cores or not self._pace:
+        if not self._beside_cores:
             return len(crew.backlog)
+        if not self._pace:  # An even share, so that the cores have work while it is measured.
+            return (len(crew.backlog) + worker.held) // len(crew.members) - worker.held
         return len(crew.backlog) - int(len(crew.cores) * crew.core_rate / self._pace)
 
     def _hand_over_if_slow(self, worker: Worker) -> None:
@@ -259,6 +264,6 @@ def _count_cores(order: Order, most: int) -> tuple[int, float]:
     return count, memory / count
 
 
-def _most_on_device(order: Order, total: int, batch: int, devices: int) -> int:
+def _most_on_device(order: Order, share: int, batch: int, devices: int) -> int:
     fit = MEMORY_SHARE * available_memory() / (SITE_COPIES * order.site_bytes * order.request.likely_mass)
-    return max(1, min(math.ceil(total / devices), int(min(batch, fit) / devices)))
+    return max(1, min(share, int(min(batch, fit) / devices)))

@@ -52,10 +52,10 @@ def simulate(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("clusters", [3, 40, 300])
+@pytest.mark.parametrize("clusters", [3, 12, 40, 300])
 @pytest.mark.parametrize("device", [(4, 1), (1000, 1), (50, 5), (1000, 20)], ids=str)
-def test_a_device_never_makes_a_run_longer_than_the_calls_that_measure_it(simulate, clusters, device):
-    assert simulate(clusters, device)[0] <= simulate(clusters)[0] + crew.CALLS_TO_MEASURE + 1
+def test_a_device_makes_a_run_longer_by_no_more_than_the_call_that_hands_over(simulate, clusters, device):
+    assert simulate(clusters, device)[0] <= simulate(clusters)[0] + 1
 
 
 def test_a_fast_device_adds_its_rate_to_the_cores(simulate):
@@ -105,7 +105,14 @@ def test_clusters_do_not_wait_behind_a_slow_misfit_while_a_core_is_idle(simulate
 
 @pytest.mark.parametrize(
     ("engine", "batch", "on_cores", "on_devices"),
-    [("threads", 1, [1], []), ("threads", 7, [2] * 3, []), ("all", 1, [1], []), ("all", 13, [2] * 3, [6])],
+    [
+        ("threads", 1, [1], []),
+        ("threads", 7, [2] * 3, []),
+        ("all", 1, [1], []),
+        ("all", 13, [2] * 3, [6]),
+        ("all", None, [None] * 3, [25]),
+        ("lockstep", None, [], [100]),
+    ],
 )
 def test_the_batch_is_divided_among_cores_and_devices(engine, batch, on_cores, on_devices, monkeypatch):
     asked = {"cores": [], "devices": []}
