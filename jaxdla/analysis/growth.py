@@ -16,6 +16,7 @@ DECADE_STEPS = (100, 125, 160, 200, 250, 320, 400, 500, 640, 800)
 # Beta is taken over the last doubling of the mass, or as near to one as the grid has: 1250 / 640.
 BETA_MASS_RATIO = 1.9
 SIZE_COLUMNS = ("radius_of_gyration", "beta", "max_radius", "principal_ratio")
+BATCH_SITES = 2**14  # Of small clusters, at once. With more, every batch's temporaries cost fresh pages of memory.
 TINY = 1e-300  # stands for a squared distance of 0 as a divisor: the centre's numerators are all 0
 
 
@@ -46,7 +47,7 @@ def growth_table(sites: np.ndarray, centre: Sequence[float] | None = None, *, sp
     sites = check_sites(sites, geometry, batched=True)
     batch = sites if sites.ndim == 3 else sites[None]
     mass = mass_grid(batch.shape[1])
-    together = max(1, BLOCK_SITES // batch.shape[1])
+    together = max(1, BATCH_SITES // batch.shape[1])
     parts = [
         _measure(batch[first : first + together], geometry, centre, mass) for first in range(0, len(batch), together)
     ]
