@@ -97,6 +97,11 @@ def test_vtk_points(stored, vtk_files, name):
     assert cluster.description.endswith("left out the array 'velocity'.")
 
 
+def test_vtk_that_an_editor_has_saved(stored):
+    text = (CASES / "points.vtk").read_text().replace("\n", "\r").replace(" ", "\xa0")
+    assert read_cluster(stored(text.encode("utf-16"))).radii.tolist() == [1, 2, 1.5, 1]
+
+
 def test_vtk_that_is_cut_short(stored):
     with pytest.raises(InputError, match="a VTK file, but cut short or damaged"):
         read_cluster(stored((CASES / "points.vtk").read_bytes()[:110]))

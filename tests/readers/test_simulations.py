@@ -102,6 +102,7 @@ def test_a_shapes_spacings_and_vacuum(stored):
     ("text", "message"),
     [
         (dump("pp pp pp", "0 9\n0 9\n0 9", "id vx vy\n1 2 3"), "line 7: the dump has no positions among its columns"),
+        (dump("pp pp pp", "0 9\n0 9\n0 9", "id x y z\n1 2 3"), "line 8: the rows have 3 cells, and the header names 4"),
         (dump("pp pp pp", "0 9\n0 9", "x y z\n1 2 3"), "line 3: the box must be three lines of 2 numbers"),
         (dump("pp pp pp", "0 9\n0 9\n0 9", "xs ys zs\n0 0 0\n0 nan 0"), "line 9: y = .*nan"),
         ("ITEM: ATOMS xs ys zs\n0.5 0.5 0.5\n", "xs is a fraction of the box, and the dump has no ITEM: BOX BOUNDS"),

@@ -48,6 +48,7 @@ WITH_BOX = {
     "dump, scaled and unwrapped": lambda p, r: dump(r, "xsu ysu zsu radius", (p - CORNER) / BOX, r),
     "data": data,
     "settings": lambda p, r: f"L.x:64,L.y:50,L.z:80,N:{len(r)}\n{text_of(p, r, separator=',')}",
+    "settings, titled": lambda p, r: f"sep=;\nRun 4\n\nl.X = 64;l.Y = 50;l.Z = 80\n{text_of(p, r, separator=';')}",
     "extended XYZ": lambda p, r: (
         f'{len(r)}\nLattice="64 0 0 0 50 0 0 0 80" Properties=species:S:1:pos:R:3:radius:R:1\n{text_of("C", p, r)}'
     ),

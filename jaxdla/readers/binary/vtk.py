@@ -1,5 +1,6 @@
 """The points of a VTK file, legacy or XML, with the numbers that it has for each, by VTK's own readers."""
 
+import contextlib
 import dataclasses
 import io
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxdla.errors import InputError
+from jaxdla.files.text_files import decode_text
 from jaxdla.machine import require_memory
 from jaxdla.model.limits import MAX_MESH_BYTES
 from jaxdla.readers.arrays import object_table
@@ -18,6 +20,7 @@ from jaxdla.readers.source import DAMAGED, Source, check_unpacked, optional_libr
 from jaxdla.readers.table import Table
 
 _LEGACY = re.compile(rb"(?is)# vtk DataFile(?:.*?\n\s*+DATASET\s++(\w++))?")
+_IN_TEXT = re.compile(r"(?i)# vtk DataFile.*\n.*\n\s*+ASCII")
 _XML = re.compile(rb"""(?s)\s*+(?:<[?!].*?)?<VTKFile\b[^>]*?\btype\s*=\s*["'](\w++)""")
 _COUNT = re.compile(rb"""\bNumberOfPoints\s*=\s*["']\s*(\d{1,20})|\nPOINTS\s++(\d{1,20})""")
 _KINDS = {"polydata": "PolyData", "unstructuredgrid": "UnstructuredGrid"}
@@ -27,7 +30,8 @@ _BYTES_PER_POINT = 24
 
 
 def vtk_table(source: Source, reading: Reading) -> Table | None:
-    head = source.head.removeprefix(b"\xef\xbb\xbf")
+    text_head = _head_as_text(source)
+    head = text_head or source.head.removeprefix(b"\xef\xbb\xbf")
     found = _LEGACY.match(head) or _XML.match(head)
     if found is None:
         return None
@@ -40,6 +44,8 @@ def vtk_table(source: Source, reading: Reading) -> Table | None:
             "their points; save the particles as .vtp or .vtu, or a grid as .npy."
         )
     data = source.whole("a VTK file", MAX_MESH_BYTES, reading).removeprefix(b"\xef\xbb\xbf")
+    if text_head:
+        data = decode_text(bytearray(data), reading.name).encode()
     size = _BYTES_PER_POINT * sum(int(xml or legacy) for xml, legacy in _COUNT.findall(data))
     check_unpacked(size, reading)
     require_memory(max(size, len(data)) * _COPIES_IN_MEMORY, f"reading {reading.name}")
@@ -50,6 +56,14 @@ def vtk_table(source: Source, reading: Reading) -> Table | None:
     if faces:
         reading.leave_out(counted(faces, "face"))
     return dataclasses.replace(object_table(columns, reading), origin="the points of a VTK file")
+
+
+def _head_as_text(source: Source) -> bytes:
+    """The beginning of a legacy file in text, tidied of what an editor has done to it. Nothing for any other file."""
+    with contextlib.suppress(InputError):
+        if _IN_TEXT.match(text := decode_text(bytearray(source.head), "")):
+            return text.encode()
+    return b""
 
 
 def _decoded(data: bytes, kind: str, reading: Reading) -> tuple[dict[str, np.ndarray], int]:

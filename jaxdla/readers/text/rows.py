@@ -196,14 +196,16 @@ class _Parser:
                 continue
             # With only spaces between them, a missing cell shifts the rest.
             if len(cells) > width or (separator == WHITESPACE and len(cells) < width):
-                raise self.reading.refusal(_why_uneven(line, cells, width), place)
+                raise self.reading.refusal(_why_uneven(line, cells, width, self.layout.width), place)
             values[row, : len(cells)] = [read(cell, mark) for read, cell in zip(readers, cells, strict=False)]
             kept[row] = True
         return values[kept], numbers[kept]
 
 
-def _why_uneven(line: str, cells: list[str], width: int) -> str:
+def _why_uneven(line: str, cells: list[str], width: int, usual_width: int) -> str:
     if 2 * sum(map(is_number, cells[:WIDEST])) < len(cells[:WIDEST]):
         return f"{quoted(line)} is no row of the table; delete it, or begin it with #."
+    if len(cells) == usual_width:
+        return f"the rows have {counted(len(cells), 'cell')}, and the header names {width:,}; correct it."
     cause = "a cell is empty." if len(cells) < width else "is a separator inside a number?"
     return f"the row has {counted(len(cells), 'cell')} where the others have {width:,}: {cause}"
