@@ -8,6 +8,7 @@ keeps that account through three steps, which `clusters` joins:
 3. `clusters` makes a start of the coordinates, or with `lineage` a cluster that has parents and an order.
 
 A new format is one function that returns a `Table`, and one line in `formats.FORMATS` or `text.dialects.DIALECTS`.
+One that is only to be refused by name is a line in `other_kinds`.
 """
 
 from jaxdla.readers.clusters import FileCluster, read_cluster, read_sites, read_start

@@ -1,7 +1,10 @@
 """The bytes that a format is read from, and the limit on what they may unpack to."""
 
+import contextlib
 import dataclasses
 import importlib
+import logging
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import BinaryIO
@@ -48,6 +51,22 @@ def check_unpacked(size: float, reading: Reading) -> None:
             f"it unpacks to more than the limit of {format_bytes(MAX_UNPACKED_BYTES)}; "
             "save the sites, uncompressed, as .npy or as text."
         )
+
+
+@contextlib.contextmanager
+def held_log(logger: logging.Logger) -> Iterator[list[str]]:
+    """What a library logs meanwhile, which would otherwise be printed."""
+    messages: list[str] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    logger.addFilter(hold)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(hold)
 
 
 def optional_library(module: str, kind: str, reading: Reading) -> ModuleType:

@@ -123,3 +123,10 @@ def test_a_mesh_is_its_vertices_and_no_start(stored, kind):
     assert cluster.description.endswith("left out 12 faces.")
     with pytest.raises(InputError, match="it is a mesh"):
         read_start(path, space="cubic")
+
+
+def test_a_mesh_with_a_spoilt_normal_is_read_with_no_traceback(stored, caplog):
+    text = trimesh.creation.box().export(file_type="stl_ascii").replace("facet normal ", "facet normal -1.#IND", 1)
+    caplog.clear()
+    assert len(read_cluster(stored(text)).positions) == 8
+    assert not caplog.records

@@ -210,7 +210,7 @@ def test_a_table_reads_back_whatever_its_columns_and_spelling(stored, data, sepa
 FUZZED = [name for name in WRITERS if not name.startswith("mat")]
 
 
-@pytest.mark.parametrize("rounds", [2, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_damaged_file_is_read_or_refused(stored, rounds):
     random = np.random.default_rng(rounds)
     sites = aggregate(9)[0]

@@ -14,7 +14,7 @@ from jaxdla.readers.arrays import object_table
 from jaxdla.readers.lineage import first_rows
 from jaxdla.readers.names import AXES
 from jaxdla.readers.reading import Reading, counted
-from jaxdla.readers.source import DAMAGED, Source, optional_library
+from jaxdla.readers.source import DAMAGED, Source, held_log, optional_library
 from jaxdla.readers.table import Table
 
 _STL_HEADER_BYTES, _STL_FACET_BYTES = 84, 50
@@ -38,7 +38,11 @@ def mesh_table(source: Source, reading: Reading) -> Table | None:
     data = source.whole("a mesh", MAX_MESH_BYTES, reading)
     require_memory(len(data) * _COPIES_IN_MEMORY, f"reading {reading.name}")
     trimesh = optional_library("trimesh", f"in the format {title}", reading)
-    with reading.decoding(f"in the format {title}, but {DAMAGED}"), warnings.catch_warnings(action="ignore"):
+    with (
+        reading.decoding(f"in the format {title}, but {DAMAGED}"),
+        warnings.catch_warnings(action="ignore"),
+        held_log(trimesh.util.log),  # Its complaints are of normals and colours.
+    ):
         columns, faces = _ply(data) if kind == "ply" else _vertices(trimesh, data, kind, source)
     if faces and reading.geometry:
         raise reading.mesh_as_start()

@@ -13,7 +13,7 @@ from jaxtyping import Shaped
 from jaxdla.machine import require_memory
 from jaxdla.readers.pictures.pixels import DAMAGED, REMEDY, Pixels, check_size, colour_pixels
 from jaxdla.readers.reading import Reading, counted
-from jaxdla.readers.source import Source
+from jaxdla.readers.source import Source, held_log
 
 Samples = Shaped[np.ndarray, "slices rows columns samples"]
 
@@ -54,20 +54,11 @@ def tiff_pixels(source: Source, reading: Reading) -> Pixels | None:
 @contextlib.contextmanager
 def _refusing_losses() -> Iterator[None]:
     """Where pixels are missing, tifffile logs that and goes on with fewer slices, or with zeros."""
-    logger, losses = logging.getLogger("tifffile"), []
-
-    def note(record: logging.LogRecord) -> bool:
-        if loss := _LOSS.search(message := record.getMessage()):
-            losses.append(message[loss.start() :])
-        return False
-
-    logger.addFilter(note)
-    try:
+    with held_log(logging.getLogger("tifffile")) as messages:
         yield
-    finally:
-        logger.removeFilter(note)
-    if losses:
-        raise ValueError(losses[0])
+    for message in messages:
+        if loss := _LOSS.search(message):
+            raise ValueError(message[loss.start() :])
 
 
 def _chosen_series(file: Any, reading: Reading) -> list[Any]:
