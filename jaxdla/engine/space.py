@@ -22,7 +22,7 @@ from jaxdla.model.settings import Model
 if TYPE_CHECKING:
     from jaxdla.engine.device.search import Search
     from jaxdla.engine.state import Physics, Setup, State
-    from jaxdla.engine.walker import Walker
+    from jaxdla.engine.walker import Outing, Walker
 
 FIRST_REACH = 8
 REACH_GROWTH_BITS = 5  # The reach grows by 1/32 at a time: each change cuts a round short.
@@ -128,6 +128,10 @@ class Space(abc.ABC):
     @abc.abstractmethod
     def near_step(self, setup: "Setup", state: "State", walker: "Walker", bits: Bits) -> Step:
         """A NEAR walker looks at the field, and ends or moves. The draw may be short."""
+
+    def far_shortcut(self, setup: "Setup", reach: Int, outing: "Outing", bits: Bits) -> "Outing":
+        """A FAR walker after any number of the far steps that these draws give, if the space has a faster way."""
+        return outing
 
     # What follows suits a cluster alone on a lattice.
 

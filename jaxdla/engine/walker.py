@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool
@@ -18,6 +19,7 @@ from jaxdla.engine.xla import choose, once, row
 # IN_DOUBT while it waits for the rest of a short draw.
 NEAR, FAR, LOST, IN_DOUBT, STUCK, DISCARDED = range(6)
 DRAWS_AT_ONCE = 16  # For a walker on its own: as vectors, these cost about as much as two single draws.
+FAR_DRAWS_AT_ONCE = 8  # Most trips afar are short.
 
 
 class Walker(NamedTuple):
@@ -93,7 +95,13 @@ def near_step(setup: Setup, state: State, walker: Walker, bits: Bits) -> Walker:
 
 def come_back(setup: Setup, reach: Int, key: Words, outing: Outing) -> Outing:
     """Walks a FAR or LOST walker until it is NEAR."""
-    outing = _step_while(lambda _: True, FAR, functools.partial(far_step, setup, reach), setup.space.draw, key, outing)
+
+    def use_draws(outing: Outing) -> Outing:
+        first, bits = outing.draws, draws_ahead(setup.space.draw, key, outing.draws, FAR_DRAWS_AT_ONCE)
+        outing = setup.space.far_shortcut(setup, reach, outing, bits)
+        return _use_draws(FAR, functools.partial(far_step, setup, reach), first, bits, outing)
+
+    outing = lax.while_loop(lambda now: now.status == FAR, use_draws, outing)
     return lax.while_loop(
         lambda now: now.status == LOST, lambda now: launch_again(setup, reach, key, now.draws), outing
     )
@@ -115,29 +123,24 @@ def finish(setup: Setup, state: State, key: Words, walker: Walker) -> Walker:
     def settle(walker: Walker) -> Walker:
         return setup.space.near_step(setup, state, walker, once(setup.space.draw(key, walker.draws))).walker
 
+    def use_draws(walker: Walker) -> Walker:
+        # Short draws read the short tables, which speculation has just brought into the cache.
+        bits = draws_ahead(setup.space.short_draw, key, walker.draws, DRAWS_AT_ONCE)
+        return _use_draws(NEAR, guess, walker.draws, bits, walker)
+
     def one_visit(walker: Walker) -> Walker:
         walker = lax.while_loop(is_away, bring_back, walker)
-        # Short draws read the short tables, which speculation has just brought into the cache.
-        walker = _step_while(affordable, NEAR, guess, setup.space.short_draw, key, walker)
+        walker = lax.while_loop(lambda walker: (walker.status == NEAR) & affordable(walker), use_draws, walker)
         return lax.while_loop(lambda walker: walker.status == IN_DOUBT, settle, walker)
 
     return lax.while_loop(lambda walker: ~has_ended(walker) & affordable(walker), one_visit, walker)
 
 
-def _step_while(
-    allowed: Callable[[Mover], Any],
-    status: int,
-    step: Callable[[Mover, Bits], Mover],
-    draw: Callable[..., Bits],
-    key: Words,
-    mover: Mover,
-) -> Mover:
-    def use_draws(mover: Mover) -> Mover:
-        first, bits = mover.draws, draws_ahead(draw, key, mover.draws, DRAWS_AT_ONCE)
-        return lax.while_loop(
-            lambda mover: (mover.status == status) & (mover.draws - first < DRAWS_AT_ONCE),
-            lambda mover: step(mover, row(bits, mover.draws - first)),
-            mover,
-        )
-
-    return lax.while_loop(lambda mover: (mover.status == status) & allowed(mover), use_draws, mover)
+def _use_draws(status: int, step: Callable[[Mover, Bits], Mover], first: Int, bits: Bits, mover: Mover) -> Mover:
+    """Steps while the status lasts, and the `bits` do. They are the draws from number `first` on."""
+    count = len(jax.tree.leaves(bits)[0])
+    return lax.while_loop(
+        lambda mover: (mover.status == status) & (mover.draws - first < count),
+        lambda mover: step(mover, row(bits, mover.draws - first)),
+        mover,
+    )

@@ -13,7 +13,7 @@ from jaxdla.engine.field import Int, Place, look
 from jaxdla.engine.space import REACH_GROWTH_BITS, Step
 from jaxdla.engine.state import Physics, Setup, State, stamps_of
 from jaxdla.engine.stream import CHANCE_BITS, Words, draw_words, join_words
-from jaxdla.engine.walker import DISCARDED, FAR, LOST, NEAR, STUCK, Walker
+from jaxdla.engine.walker import DISCARDED, FAR, LOST, NEAR, STUCK, Outing, Walker
 from jaxdla.engine.xla import choose, once, take
 from jaxdla.model.geometry import SQUARE, Rule
 from jaxdla.model.limits import MAX_DRAWS_PER_SITE
@@ -132,6 +132,9 @@ class SceneSpace(SquareSpace):
             status = jnp.where(moves.rises(floor, jnp.int32(edge - y), bits), jnp.int32(FAR), LOST)
             back = choose(y < edge, ((x, edge), status), back)
         return *back, abs(y - edge)
+
+    def far_shortcut(self, setup: Setup, reach: Int, outing: Outing, drawn: Draw) -> Outing:  # type: ignore[override]
+        return outing if self.periodic or self.drifts else super().far_shortcut(setup, reach, outing, drawn.move)
 
     def near_step(self, setup: Setup, state: State, walker: Walker, drawn: Draw) -> Step:  # type: ignore[override]
         scene, sticking, previous = setup.physics.scene, setup.physics.sticking, walker.previous

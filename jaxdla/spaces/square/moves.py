@@ -19,8 +19,16 @@ MAX_MARGIN = 1 << 16  # Beyond this gap from the cluster's box, line steps beat 
 
 def is_far(reach: Int32[Array, ""], x: Array, y: Array) -> Bool[Array, ""]:
     """Whether a walker is far enough out to walk to lines and not to squares."""
-    border = reach + (1 << layout.LOWEST_LINE) + jnp.minimum(reach, MAX_MARGIN)
-    return jnp.maximum(abs(x), abs(y)) >= border.astype(x.dtype)
+    return jnp.maximum(abs(x), abs(y)) >= far_border(reach).astype(x.dtype)
+
+
+def far_border(reach: Int32[Array, ""]) -> Int32[Array, ""]:
+    return reach + (1 << layout.LOWEST_LINE) + jnp.minimum(reach, MAX_MARGIN)
+
+
+def relaunch_bits(reach: Int32[Array, ""]) -> Int64[Array, ""]:
+    """A walker is lost beyond 2**this."""
+    return jnp.int64(jnp.minimum(32 - lax.clz(reach) + layout.RELAUNCH_BITS, layout.FARTHEST_BITS))
 
 
 def launch(curves: Curves, reach: Int32[Array, ""], radial: Bits, angular: Bits) -> tuple[Array, Array]:
@@ -54,9 +62,15 @@ def walk_to_line(
     exponent = height_bits + octave
     along = once(along + _signed(_round_off(mantissa, jnp.maximum(layout.VALUE_BITS - exponent, 1)), bits, 0))
     across -= jnp.sign(across) << height_bits
-    limit = jnp.int64(jnp.minimum(32 - lax.clz(reach) + layout.RELAUNCH_BITS, layout.FARTHEST_BITS))
+    limit = relaunch_bits(reach)
     lost = (exponent > limit + 1) | (abs(along) > 1 << limit)
     return jnp.where(sideways, across, along), jnp.where(sideways, along, across), lost
+
+
+def cauchy_quantile(curves: Curves, bits: Bits) -> tuple[Int64[Array, ""], Int64[Array, ""]]:
+    """Where a walk to a very high line lands, in heights: a signed mantissa, and its octave."""
+    mantissa = _evaluate(curves, layout.line_curve(layout.CAUCHY_LINE), bits)
+    return _signed(mantissa, bits, 0), _segment(bits)[1]
 
 
 def walk_to_square(squares: UInt64[Array, " n"], half_side: Int32[Array, ""], bits: Bits) -> tuple[Array, Array]:

@@ -13,11 +13,11 @@ from jaxdla.engine.grid import Grid
 from jaxdla.engine.space import FIRST_REACH, REACH_GROWTH_BITS, Estimates, Space, Step
 from jaxdla.engine.state import Setup, State
 from jaxdla.engine.stream import Words, draw_words, join_words
-from jaxdla.engine.walker import LOST, Walker
+from jaxdla.engine.walker import LOST, Outing, Walker
 from jaxdla.engine.xla import once
 from jaxdla.model.geometry import SQUARE, Rule
 from jaxdla.spaces.aliases import shorten
-from jaxdla.spaces.square import levels, moves
+from jaxdla.spaces.square import levels, moves, shortcut
 from jaxdla.spaces.sticking import touch
 from jaxdla.tables import layout
 from jaxdla.tables.load import load_tables, tables_digest
@@ -71,6 +71,9 @@ class SquareSpace(Space):
         x, y, lost = moves.walk_to_line(setup.tables.curves, reach, from_x, from_y, bits)
         height = abs(jnp.where(abs(from_x) > abs(from_y), x - from_x, y - from_y))
         return (x, y), jnp.where(lost, LOST, jnp.int32(moves.is_far(reach, x, y))), height
+
+    def far_shortcut(self, setup: Setup, reach: Int, outing: Outing, bits: moves.Bits) -> Outing:
+        return shortcut.walk_to_lines(setup.tables.curves, reach, outing, bits)
 
     def near_step(self, setup: Setup, state: State, walker: Walker, bits: Array) -> Step:
         nearness, reading = look(state.field, walker.level, walker.place)
