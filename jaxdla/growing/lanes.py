@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Int64, UInt32
 
+from jaxdla.compiling.compilation import Program
 from jaxdla.compiling.compiler_check import TRIAL_KEY, is_pinned
 from jaxdla.engine import lanes
 from jaxdla.engine.grid import LINE_WORDS, MAX_WORDS
@@ -29,11 +30,9 @@ SEATS_PER_LANE = 2  # At least, so that a lane need not wait for the host to emp
 LEAST_WORDS, LEAST_ROWS = 1 << 24, 1 << 20  # Every size of the pool and of the list is a compilation.
 FIRST_LEGS = 1024
 TRIAL_CALLS, TRIAL_LEGS = 100_000, 1 << 22  # Far more than the known clusters take, if the program is right.
-WAITING_SECONDS = 0.1  # It asks for so much work ahead, and leaves the rest to other workers.
-# The vectors cost the same however few lanes are in use. These were found by measurement.
-FEWEST_LANES = 12  # Fewer clusters are faster one at a time,
-TINY_GROWTH = 256  # unless they gain so few sites that setting each one up would take longer than they do.
-LARGEST_MASS = 1 << 20  # Beyond this the fields crowd each other out of the cache, and a stop saves too much.
+# The vectors cost the same however few lanes are in use, and a larger cluster loses less by growing alone.
+FEWEST_LANES = {1 << 15: 12, 1 << 17: 24}  # That pay, up to each mass. docs/performance.md has the measurements.
+TINY_GROWTH = 256  # One lane pays for so few sites, since setting up a cluster alone would take longer than they do.
 PATIENCE_SECONDS = 1.0  # With too few lanes in use. Those clusters then go on alone, which may need a compilation.
 
 
@@ -47,13 +46,23 @@ class Sizes(NamedTuple):
 
 def lanes_for(model: Model, request: Request, device: jax.Device, clusters: int, memory: float) -> "Lanes | None":
     """Lanes for so many clusters at once, within so many bytes; or None if they would be faster one at a time."""
-    is_tiny = (request.likely_mass - len(model.start)) * model.hits <= max(TINY_GROWTH, len(model.start) // 8)
-    fewest = 1 if is_tiny else FEWEST_LANES
-    if clusters < fewest or (request.likely_mass > LARGEST_MASS and not is_tiny):
+    fewest = fewest_lanes(model, request)
+    if clusters < fewest:
         return None
     start = Grower(seed_key(0), model, particles=request.particles, height=request.height, device=device)
     sizes = plan_sizes(start, clusters, memory - 2 * request.memory)  # The start's, and a misfit's.
     return Lanes(start, sizes) if sizes.lanes >= fewest else None
+
+
+def fewest_lanes(model: Model, request: Request) -> float:
+    """With fewer clusters than this, one at a time is faster."""
+    mass = request.likely_mass
+    if (mass - len(model.start)) * model.hits <= max(TINY_GROWTH, len(model.start) // 8):
+        return 1
+    if mass > max(FEWEST_LANES):
+        return math.inf
+    # With hits, a cluster changes as seldom as a larger one does.
+    return next(count for bound, count in FEWEST_LANES.items() if min(mass * model.hits, max(FEWEST_LANES)) <= bound)
 
 
 def plan_sizes(start: Grower, most: int, memory: float) -> Sizes:
@@ -77,6 +86,7 @@ class Lanes:
     def __init__(self, start: Grower, sizes: Sizes, patience: float = PATIENCE_SECONDS) -> None:
         """Every cluster begins as `start`, which is left as it is."""
         self._start, self._sizes, self._patience, model = start, sizes, patience, start.model
+        self._fewest = fewest_lanes(model, start.request)
         device = start.state.field.pool.device
         regions = Regions(*np.array([sizes.lanes, sizes.field_words, sizes.seat_rows], np.int32))
         bare = start.state._replace(frozen=None)  # type: ignore[arg-type]
@@ -89,13 +99,16 @@ class Lanes:
         self._keys = np.zeros((seats, 2), np.uint32)
         self._waiting = np.zeros(0, np.int32)  # Seats.
         self._misfits: dict[int, Snapshot] = {}
+        self._program: Program | None = None
         self._legs, self._finished, self._seconds = 0, 0, 0.0  # So far.
         self._sparse_seconds = 0.0
         self.grown = 0
 
     @property
     def room(self) -> int:
-        ahead = int(WAITING_SECONDS * self._finished / self._seconds) if self._finished else 0
+        """It asks for one call's work ahead, and leaves the rest to other workers."""
+        done = self._finished + self.grown / self._sizes.seat_rows
+        ahead = int(CALL_SECONDS * done / self._seconds) if self._seconds else 0
         return max(min(self._sizes.lanes + ahead, len(self._indices)) - self.held, 0)
 
     @property
@@ -146,9 +159,9 @@ class Lanes:
         waiting = Waiting._make([members, np.int32(len(self._waiting)), np.bool_(self.room == 0)])
         legs = min(CALL_SECONDS * self._legs / self._seconds, 4 * self._legs) if self._legs else 0
         arguments = self._task, self._work, waiting, np.int32(max(legs, FIRST_LEGS))
-        run = self._start.program(lanes.advance, arguments, 1, self._passes_trial)
+        self._program = self._program or self._start.program(lanes.advance, arguments, 1, self._passes_trial)
         began = time.perf_counter()
-        self._work, turnover = run(*arguments)
+        self._work, turnover = self._program(*arguments)
         return jax.device_get(turnover), time.perf_counter() - began
 
     def _collect(self, turnover: Turnover) -> tuple[Int64[np.ndarray, " n"], Clusters]:
@@ -165,7 +178,7 @@ class Lanes:
         self._legs += int(turnover.legs)
         self._finished += int(turnover.finished)
         self._seconds += seconds
-        is_sparse = self.held < FEWEST_LANES and not turnover.finished
+        is_sparse = self.held < max(self._fewest, min(FEWEST_LANES.values())) and not turnover.finished
         self._sparse_seconds = self._sparse_seconds + seconds if is_sparse else 0.0
 
     def _evict(self, chosen: np.ndarray) -> dict[int, Snapshot]:
