@@ -86,7 +86,7 @@ class Lanes:
     def __init__(self, start: Grower, sizes: Sizes, patience: float = PATIENCE_SECONDS) -> None:
         """Every cluster begins as `start`, which is left as it is."""
         self._start, self._sizes, self._patience, model = start, sizes, patience, start.model
-        self._fewest = fewest_lanes(model, start.request)
+        self._fewest = max(fewest_lanes(model, start.request), min(FEWEST_LANES.values()))  # That are worth keeping.
         device = start.state.field.pool.device
         regions = Regions(*np.array([sizes.lanes, sizes.field_words, sizes.seat_rows], np.int32))
         bare = start.state._replace(frozen=None)  # type: ignore[arg-type]
@@ -178,7 +178,7 @@ class Lanes:
         self._legs += int(turnover.legs)
         self._finished += int(turnover.finished)
         self._seconds += seconds
-        is_sparse = self.held < max(self._fewest, min(FEWEST_LANES.values())) and not turnover.finished
+        is_sparse = self.held < self._fewest and not turnover.finished
         self._sparse_seconds = self._sparse_seconds + seconds if is_sparse else 0.0
 
     def _evict(self, chosen: np.ndarray) -> dict[int, Snapshot]:

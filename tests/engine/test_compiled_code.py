@@ -1,7 +1,6 @@
 """What speed and reproducibility need of the compiled loops."""
 
 import functools
-import math
 import re
 
 import jax
@@ -12,25 +11,8 @@ import pytest
 from jaxdla.engine import xla
 from jaxdla.growing import grower
 from jaxdla.model.settings import make_model
+from tests.engine.compiled_text import LARGE, copies_in_loops
 from tests.engine.helpers import KEY
-
-LARGE = 4096  # Elements: more than any array of lanes or launches, and less than the log, the site list or the pool.
-
-
-def copies_in_loops(program):
-    """The sizes of the large arrays that are copied in any computation that a loop reaches."""
-    bodies = {
-        re.match(r"(?:ENTRY )?(%[\w.-]+)", text)[1]: text for text in re.findall(r"(?ms)^\S[^\n]*\{$.*?^\}", program)
-    }
-    looped, waiting = set(), re.findall(r"(?:body|condition)=(%[\w.-]+)", program)
-    assert waiting
-    while waiting:
-        name = waiting.pop()
-        looped.add(name)
-        waiting += set(re.findall(r"%[\w.-]+", bodies[name])) & set(bodies) - looped
-    shapes = re.findall(r"= \w+\[([\d,]+)\]\S* copy\(", "".join(bodies[name] for name in looped))
-    return [size for shape in shapes if (size := math.prod(map(int, shape.split(",")))) >= LARGE]
-
 
 MODELS = [{}, {"hits": 3}, {"sticking": 0.3}, {"sticking": 0.3, "hits": 3}, {"space": "triangular"}, {"space": "cubic"}]
 MODELS += [{"space": "continuum2d"}, {"width": 9}, {"drift": (0.1, 0)}]

@@ -16,6 +16,7 @@ from jaxdla.growing.snapshots import Snapshot
 from jaxdla.model.endings import Ending
 from jaxdla.model.settings import make_model
 from jaxdla.model.shapes import start_shape
+from tests.engine.compiled_text import copies_in_loops
 from tests.engine.helpers import KEY
 
 slow = pytest.mark.slow
@@ -67,8 +68,10 @@ def alone(model, index, snapshot=None, **sizes):
 )
 def test_every_cluster_is_the_one_that_grows_alone(settings, sizes):
     model = make_model(**settings)
-    finished, misfits = grow_all(nursery(model, **sizes), 70)  # Each lane is used again, and the last stand empty.
+    side_by_side = nursery(model, **sizes)
+    finished, misfits = grow_all(side_by_side, 70)  # Each lane is used again, and the last stand empty.
     assert not misfits
+    assert copies_in_loops(side_by_side._program.__wrapped__.as_text()) == []
     assert sorted(finished) == list(range(70))
     for index in (0, 17, 31, 32, 50, 69):
         assert finished[index] == alone(model, index, **sizes)
@@ -135,6 +138,8 @@ def test_a_walker_that_costs_too_much_ends_its_cluster_as_it_does_alone(monkeypa
         (1000, 500, 1e9, True),
         (1000, 4, 1e9, False),
         (5, 1, 1e9, True),
+        (10**5, 500, 1e9, True),
+        (10**5, 16, 1e9, False),
         (10**5, 500, 3e7, False),
         (10**7, 99, 1e12, False),
     ],
