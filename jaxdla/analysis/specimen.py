@@ -214,6 +214,7 @@ def _from_file(found: FileCluster, space: Any) -> Specimen:
     box = Box.of(found.box)
     has_whole_periods = box is None or is_whole(np.array(box.periods)).all()
     whole = (largest == 0 or 0.5 < largest <= MAX_COORDINATE) and is_whole(sites).all()
+    geometry: Geometry | None
     if space is not None:
         geometry = find_geometry(space)
     else:  # Spheres of any other size than a site are off the lattice, even if their centres are whole numbers.

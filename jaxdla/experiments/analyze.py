@@ -63,7 +63,9 @@ def main(values: flags.FlagValues, positional: list[str]) -> None:
     from jaxdla.runs.specimens import open_source
     from jaxdla.terminal.progress import say
 
-    options = Options(**{name: values[name].value for name in ("probes", "sample", "bins", "orders", "pieces")})
+    options = Options(
+        probes=values.probes, sample=values.sample, bins=values.bins, orders=values.orders, pieces=values.pieces
+    )
     sources, inputs = {}, []
     for path in map(as_path, positional):
         source = open_source(path, **reading_options(values))

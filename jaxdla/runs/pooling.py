@@ -41,4 +41,4 @@ def _identities(source: Any, by_seed: bool) -> list[Hashable]:
             (settings["seed"], member) for member in ([settings["cluster"]] if clusters is None else range(clusters))
         ]
     clusters = [source] if isinstance(source, Specimen) else members(source)
-    return [hashlib.sha256(np.ascontiguousarray(each.sites)).digest() for each in clusters]
+    return [hashlib.sha256(np.ascontiguousarray(each.sites).data).digest() for each in clusters]

@@ -39,7 +39,7 @@ def ensemble():
 @pytest.mark.parametrize(
     ("make", "method", "clusters", "why", "error"),
     [
-        (ensemble, "gyration", "3 clusters", "growth of an ensemble", "is the standard error"),
+        (ensemble, "gyration", "3 clusters", "growth of an ensemble", "is the standard error.*so few"),
         (lambda: grown_specimen(grown_cross(), make_model()), "box counting", "one cluster", "scatters", "no standard"),
         (lambda: aggregate(cross(4)), "box counting", "one cluster", "no order of arrival", "no standard"),
         (on_a_floor, "box counting", "one cluster", "surroundings", "no standard"),

@@ -14,6 +14,7 @@ from jaxdla.analysis.columns import Table, select_rows
 from jaxdla.analysis.specimen import Specimen
 from jaxdla.errors import InputError
 from jaxdla.model.box import search_tree
+from jaxdla.readers.reading import listed
 
 WHOLE, LARGEST, EACH = CHOICES = ("whole", "largest", "each")
 FEWEST_TO_JUDGE = 3  # particles, for it to be odd that none touches another
@@ -91,7 +92,7 @@ class Census:
         for pieces in files:
             if pieces.cluster.base is None and pieces.spans.any():
                 number = int(pieces.spans.any(axis=1).argmax())
-                axes = " and ".join(name for name, spans in zip("xyz", pieces.spans[number], strict=False) if spans)
+                axes = listed(name for name, spans in zip("xyz", pieces.spans[number], strict=False) if spans)
                 warnings.warn(
                     f"piece {number}, of mass {pieces.masses[number]:,}, spans the box along {axes}, so it has no "
                     "radius, area or length.",

@@ -87,7 +87,7 @@ def _reduction(mask: Mask) -> int:
 def _reduced(mask: Mask, factor: int) -> Mask:
     """A pixel for each square of `factor` that holds any of the figure, which so stays connected; and an empty edge."""
     padded = np.pad(mask, [(factor, factor + -length % factor) for length in mask.shape])
-    return padded.reshape(-1, factor, padded.shape[1] // factor, factor).any(axis=(1, 3))
+    return padded.reshape(-1, factor, padded.shape[1] // factor, factor).max(axis=(1, 3))
 
 
 def _without_pinholes(mask: Mask) -> tuple[Mask, int]:

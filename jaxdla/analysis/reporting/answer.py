@@ -40,8 +40,10 @@ class Answer(NamedTuple):
 def answer_table(group: Group, census: Census | None, scalings: Scalings, law: Law | None) -> Table:
     answers = list(_in_order_of_merit(group, census, scalings, law))
     solid = f"the fit is above {group.dimension}, the dimension of space, as only a solid's or a tiny cluster's can be"
-    remedy = "" if group.model else "; aggregates of different masses, with --pool, would give the fractal law"
-    failure = Answer(reason=solid if answers else f"it is too small for any method{remedy}")
+    small = "it is too small for any method"
+    if census and not group.model and not any(each.spans.any() for each in census.found):
+        small += "; aggregates of different masses, with --pool, would give the fractal law"
+    failure = Answer(reason=solid if answers else small)
     best = next((each for each in answers if not each.dimension > group.dimension), failure)
     return one_row(**best._asdict(), space_dimension=group.dimension)
 

@@ -10,10 +10,12 @@ import numpy as np
 from jaxdla.analysis.columns import Summary, Table, row_count, select_rows
 from jaxdla.analysis.deposits import DEPOSIT_COLUMNS
 from jaxdla.analysis.growth import anisotropy_column
+from jaxdla.readers.reading import listed
 
 LINE_WIDTH, NAME_WIDTH, VALUE_WIDTH = 110, 28, 22
 HEADLINE_QS = (1, 3)  # those that theory predicts
 LISTED_PIECES = 5
+ENOUGH_FOR_AN_ERROR = 8  # clusters. The standard error of fewer is uncertain by over a quarter.
 PIECE_NAMES = {
     "radius_of_gyration": "radius of gyration",
     "primary_radius": "primary radius",
@@ -86,10 +88,11 @@ def _answer(table: Table) -> list[str]:
         return _wrapped(f"no fractal dimension: {row['reason']}.", 2)
     method = "the law N = k (R / a)^D" if row["method"] == "fractal_law" else row["method"].replace("_", " ")
     value = f"{row['dimension']:.3f} +- {row['error']:.3f}"
+    rough = ", and is itself rough with so few" if 1 < row["clusters"] < ENOUGH_FOR_AN_ERROR else ""
     return [
         f"  fractal dimension {value}, by {method}, from {_counted(row['clusters'])}",
         *_wrapped(f"Why this method: {row['reason']}.", 4),
-        *_wrapped(f"The +- is {row['error_means']}. It leaves out the method's own bias.", 4),
+        *_wrapped(f"The +- is {row['error_means']}{rough}. It leaves out the method's own bias.", 4),
     ]
 
 
@@ -175,7 +178,7 @@ def _piece_list(summary: Summary) -> list[str]:
     for row in range(min(count, LISTED_PIECES)):
         sizes = "".join(f"{_number(pieces[name][row]):>20}" for name in PIECE_NAMES)
         if pieces["spans"][row]:
-            sizes = f"  spans the box along {' and '.join(pieces['spans'][row])}"
+            sizes = f"  spans the box along {listed(pieces['spans'][row])}"
         lines.append(f"  {pieces['mass'][row]:>10,}{sizes}")
     return lines
 
