@@ -106,7 +106,8 @@ class Census:
 def _count_of_pieces(split: Sequence[Pieces], files: int) -> str:
     first, total = split[0], sum(map(len, split))
     if files == 1:
-        count = f"it is {total:,} separate pieces, of which the largest has {first.largest_share:.1%} of the mass"
+        count = f"it is {total:,} separate pieces, of which the largest has {first.masses[0]:,}"
+        count += f" of the mass of {first.cluster.mass:,}"
     else:
         count = f"{len(split):,} of the {files:,} files hold {total:,} separate pieces"
     periodic = "" if first.cluster.box or first.cluster.picture else " If its sides are periodic, give --box."
