@@ -31,7 +31,7 @@ LEAST_WORDS, LEAST_ROWS = 1 << 24, 1 << 20  # Every size of the pool and of the 
 FIRST_LEGS = 1024
 TRIAL_CALLS, TRIAL_LEGS = 100_000, 1 << 22  # Far more than the known clusters take, if the program is right.
 # The vectors cost the same however few lanes are in use, and a larger cluster loses less by growing alone.
-FEWEST_LANES = {1 << 15: 12, 1 << 17: 24}  # That pay, up to each mass. docs/performance.md has the measurements.
+FEWEST_LANES = {1 << 15: 16, 1 << 17: 24}  # That pay, up to each mass. docs/performance.md has the measurements.
 TINY_GROWTH = 256  # One lane pays for so few sites, since setting up a cluster alone would take longer than they do.
 PATIENCE_SECONDS = 1.0  # With too few lanes in use. Those clusters then go on alone, which may need a compilation.
 
