@@ -23,3 +23,11 @@ def shared_compilations(tmp_path_factory):
     folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(base / "compiled"))
     jax.config.update("jax_compilation_cache_dir", folder)
     enable_cache()
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if (sampled := item.get_closest_marker("sampled")) and item.get_closest_marker("slow"):
+            is_in_sample = any(word in item.callspec.id for word in sampled.args)
+            item.add_marker("slow" if is_in_sample else "exhaustive")

@@ -96,6 +96,7 @@ def test_ctrl_c_in_the_first_import_ends_with_130(module, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("seconds", [0, 0.1, 0.25, 0.4, 0.6, 0.8, 1.1, 1.5, 2])
 @pytest.mark.parametrize("command", ["grow --particles=1e8 --seed=1", "self_check"])
+@pytest.mark.sampled("-0.1", "-0.6", "-1.5")
 def test_ctrl_c_at_any_moment_ends_with_130(command, seconds, tmp_path):
     name, *flags = command.split()
     arguments = [sys.executable, "-X", "importtime", "-m", f"jaxdla.experiments.{name}", *flags]

@@ -38,6 +38,7 @@ def as_git_url(source):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("package", [as_wheel, as_git_url])
+@pytest.mark.sampled("wheel")
 def test_the_installed_package_grows_the_quick_start(package, tmp_path):
     source, target = tmp_path / "source", tmp_path / "installed"
     for name in SOURCES:

@@ -55,11 +55,13 @@ def pair_sigmas(model, clusters):
 
 
 @pytest.mark.parametrize("case", [pytest.param(case, marks=() if case in QUICK else slow) for case in CASES])
+@pytest.mark.sampled("holes", "triangular-2", "cubic-4", "width-2")
 def test_the_next_two_sites_follow_a_sparse_solve(case):
     assert pair_sigmas(make_model(**CASES[case]), 1000 if case in QUICK else 3000) < LIMIT
 
 
 @pytest.mark.parametrize("case", [pytest.param(case, marks=() if case in QUICK else slow) for case in CASES])
+@pytest.mark.sampled("holes", "triangular-2", "cubic-4", "width-2")
 def test_harmonic_measure_gives_that_law(case):
     settings, model = CASES[case].copy(), make_model(**CASES[case])
     settings.pop("start", None)

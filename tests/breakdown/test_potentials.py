@@ -31,6 +31,7 @@ def race_after(model, sites, monkeypatch):
     ],
     ids=str,
 )
+@pytest.mark.sampled("cubic", "width")
 def test_potentials_are_right_and_every_clock_bounds_its_weight(settings, sites, tolerance, monkeypatch):
     # So that small clusters share readings of the basis, and compress it.
     monkeypatch.setattr(race, "LARGE", 0)

@@ -54,6 +54,14 @@ def test_every_kind_of_program_has_a_known_cluster():
 
 
 @pytest.mark.parametrize("kind", [pytest.param(kind, marks=[slow] * (kind[0] != "square")) for kind in PINNED], ids=str)
+@pytest.mark.sampled(
+    "'triangular', False, False",
+    "'cubic', True, True",
+    "'continuum2d', False",
+    "'continuum3d', True",
+    "'scene', True, False",
+    "'floor with drift', True, True",
+)
 def test_the_known_clusters_are_the_plain_walkers_and_the_engines(kind):
     model = compiler_check.trial_model(every_kind()[kind])
     assert compiler_check.kind_of(model) == kind
@@ -65,6 +73,7 @@ def test_the_known_clusters_are_the_plain_walkers_and_the_engines(kind):
 
 @slow
 @pytest.mark.parametrize("engine", ["threads", "lockstep"])
+@pytest.mark.sampled("threads")
 def test_a_scene_with_many_sources_is_tried_with_its_own_program(untested, engine):
     settings = {"width": 40, "source": [(x, 9) for x in range(40)]}
     with compilation.altered_engine():
@@ -90,6 +99,7 @@ def test_the_very_program_is_tried_and_only_once(untested, monkeypatch):
 
 @slow
 @pytest.mark.parametrize("function", [grower._advance, lanes.advance], ids=lambda function: function.__module__)
+@pytest.mark.sampled("lanes")
 def test_a_wrong_fast_program_gives_way_to_the_plain_one_with_a_warning(function, untested, monkeypatch):
     def sites():
         return jaxdla.grow(TRIAL_KEY, 50).sites.tolist(), jaxdla.grow_ensemble(TRIAL_KEY, 2, 50).sites.tolist()

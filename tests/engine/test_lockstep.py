@@ -82,6 +82,7 @@ def equations(jaxpr):
 
 
 @pytest.mark.parametrize("platform", ["tpu", "cuda"])
+@pytest.mark.sampled("3}-tpu")
 def test_lockstep_lowers_with_no_loop_that_depends_on_the_data_and_no_window_that_a_tpu_serialises(grower, platform):
     function, arguments = call = lockstep_call(grower, platform)
     assert_suits_accelerators(exported(call, platform), grower)
@@ -96,6 +97,7 @@ def test_lockstep_lowers_with_no_loop_that_depends_on_the_data_and_no_window_tha
     assert windows == {(1, 1, 1), (1, 1, pools[-1])}
 
 
+@pytest.mark.sampled("continuum2d")
 def test_a_round_lowers_for_accelerators(grower):
     assert_suits_accelerators(exported(round_call(grower), "tpu", "cuda"), grower)
 

@@ -106,6 +106,7 @@ def test_stored_sites_and_counts_are_enough_to_go_on(settings):
     ],
     ids=str,
 )
+@pytest.mark.sampled("AVX2", "ONE_KERNEL")
 def test_the_compiler_changes_nothing(one_at_a_time, setting):
     script = (
         "import hashlib, jax, jaxdla; print(hashlib.sha256(jaxdla.grow(jax.random.key(1), 50_000).sites).hexdigest())"

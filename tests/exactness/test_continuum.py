@@ -75,6 +75,7 @@ def test_the_second_and_third_particles(space):
 @slow
 @both
 @pytest.mark.parametrize(("clusters", "mass"), [(1000, 1000), (100, 10**4), (12, 10**5)])
+@pytest.mark.sampled("1000-1000-")
 def test_mean_radius_of_gyration(space, clusters, mass):
     assert radius_sigmas(space, clusters, mass) < LIMIT
 
@@ -85,6 +86,7 @@ def test_mean_radius_of_gyration(space, clusters, mass):
     ("name", "sticking", "walkers"),
     [("one-sided", 1.0, 300_000), ("scattered", 1.0, 10_000), ("cup", 1.0, 20_000), ("cup", 0.1, 20_000)],
 )
+@pytest.mark.sampled("one-sided-1.0-300000-continuum2d", "cup-1.0-20000-continuum3d", "cup-0.1-20000-continuum2d")
 def test_walkers_touch_the_particles_that_float_ones_do(space, name, sticking, walkers):
     assert touch_sigmas(space, name, sticking, walkers) < LIMIT
 
@@ -94,6 +96,7 @@ def test_walkers_touch_the_particles_that_float_ones_do(space, name, sticking, w
 @pytest.mark.parametrize(
     ("packed", "sticking", "grown"), [(False, 1.0, 200_000), (True, 1.0, 20_000), (True, 0.001, 1000)]
 )
+@pytest.mark.sampled("True-1.0")
 def test_each_particle_touches_its_parent_and_overlaps_nothing(space, packed, sticking, grown):
     start = close_packed(int(space[-2]))[: None if packed else 1]
     cluster = jaxdla.grow(KEY, len(start) + grown, start=start, space=space, sticking=sticking)
@@ -105,6 +108,7 @@ def test_each_particle_touches_its_parent_and_overlaps_nothing(space, packed, st
 
 @slow
 @both
+@pytest.mark.sampled("continuum2d")
 def test_capture_at_a_distance_is_rejected(space):
     with variants.capture_at_a_distance():
         assert_rejected(second_and_third_sigmas(space)[1], radius_sigmas(space, 1000, 1000))
@@ -150,6 +154,7 @@ def test_an_off_centre_jump_has_the_exit_law_and_even_chances_do_not(dimension):
         (variants.short_hop, "continuum2d", ("cup", 0.1, 20_000)),
     ],
 )
+@pytest.mark.sampled("forgetful_return-continuum2d")
 def test_wrong_walkers_are_rejected(variant, space, arguments):
     with variant():
         assert_rejected(touch_sigmas(space, *arguments))

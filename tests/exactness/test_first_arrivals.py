@@ -36,6 +36,7 @@ def first_arrival_sigmas(name, population=1, clusters=CLUSTERS, **model):
         for column, rule in enumerate(RULES)
     ],
 )
+@pytest.mark.sampled("thin-3", "hollow-2", "scattered-diagonal", "far-8", "tile edges-4", "level edges-E")
 def test_every_rule_on_every_start(name, rule):
     drawn, arrivals = first_arrivals(name, rule=rule)
     assert site_sigmas(drawn, *harmonic_measure(STARTS[name], rule)) < LIMIT
@@ -61,6 +62,7 @@ def test_every_rule_on_every_start(name, rule):
     ],
     ids=str,
 )
+@pytest.mark.sampled("hollow-{'sticking': 0.3", "arc-{'hits': 2", "'hits': 3, 'sticking'")
 def test_sticking_and_hits(name, model):
     assert first_arrival_sigmas(name, **model) < LIMIT
 
@@ -76,6 +78,7 @@ def test_sticking_and_hits(name, model):
         (variants.one_hit_short, "far", {"hits": 3}),
     ],
 )
+@pytest.mark.sampled("killing_circle", "one_hit_short")
 def test_wrong_engines_are_rejected(variant, name, model):
     with variant():
         assert_rejected(first_arrival_sigmas(name, **model))

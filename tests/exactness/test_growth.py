@@ -76,12 +76,14 @@ def test_tromino_and_tetromino_frequencies():
         *[pytest.param(*case, None, marks=slow) for case in [(4000, 1000), (400, 10**4), (40, 10**5)]],
     ],
 )
+@pytest.mark.sampled("4000-1000")
 def test_mean_radius_of_gyration(clusters, mass, population):
     assert radius_sigmas(clusters, mass, population) < LIMIT
 
 
 @slow
 @pytest.mark.parametrize("rule", [2, 3, 4, 8, "diagonal"])
+@pytest.mark.sampled("4")
 def test_every_arrival_follows_the_measure_of_the_cluster_before_it(rule):
     assert every_arrival_sigmas(rule) < LIMIT
 

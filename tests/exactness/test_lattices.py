@@ -39,16 +39,19 @@ def small_cluster_sigmas(space):
 @pytest.mark.parametrize(
     ("space", "name"), [(space, name) for space in LATTICE_STARTS for name in LATTICE_STARTS[space]]
 )
+@pytest.mark.sampled("triangular-off centre", "cubic-hollow")
 def test_first_arrivals(space, name):
     assert first_arrival_sigmas(space, name) < LIMIT
 
 
 @pytest.mark.parametrize(("space", "rule"), [(space, rule) for space in OTHER_RULES for rule in OTHER_RULES[space]])
+@pytest.mark.sampled("triangular-3")
 def test_first_arrivals_under_other_rules(space, rule):
     assert first_arrival_sigmas(space, "off centre", rule=rule) < LIMIT
 
 
 @both
+@pytest.mark.sampled("triangular")
 def test_first_arrivals_with_sticking_and_hits(space):
     assert first_arrival_sigmas(space, "off centre", 10_000, sticking=0.2, hits=3) < LIMIT
 
@@ -60,6 +63,7 @@ def test_the_smallest_clusters(space):
 
 @both
 @pytest.mark.parametrize(("clusters", "mass"), [(1000, 1000), (100, 10**4), (16, 10**5)])
+@pytest.mark.sampled("1000-1000-")
 def test_mean_radius_of_gyration(space, clusters, mass):
     sample = radii(jaxdla.grow_ensemble(KEY, clusters, mass, space=space))
     assert mean_sigmas(sample, *BASELINE_RADII[space][mass]) < LIMIT
@@ -73,6 +77,7 @@ def test_mean_radius_of_gyration(space, clusters, mass):
         (variants.early_relaunch, "cubic", "one-sided", 1_000_000),
     ],
 )
+@pytest.mark.sampled("rounded_sphere-cubic")
 def test_many_walkers_pass_the_engine_and_reject_a_wrong_one(variant, space, name, walkers):
     """These faults are of high order, and take more first arrivals than an ensemble gives cheaply."""
     start = LATTICE_STARTS[space][name]

@@ -46,12 +46,14 @@ def density_sigmas(width):
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[] if name in QUICK else [slow]) for name in SCENES])
+@pytest.mark.sampled("floor 37", "raft, roof", "inward", "room, baffle", "oblique wind")
 def test_first_arrivals(name):
     assert first_arrival_sigmas(name) < LIMIT
 
 
 @slow
 @pytest.mark.parametrize("name", ["floor, rule diagonal", "everything"])
+@pytest.mark.sampled("everything")
 def test_first_sites_with_several_hits(name):
     (start, settings), (sites, rate) = SCENES[name], exact(name)
     grown = jaxdla.grow_ensemble(KEY, 10_000, len(start) + 1, start=start, hits=3, population=32, **settings)
@@ -68,6 +70,7 @@ def test_first_sites_with_several_hits(name):
     ],
     ids=["floor", "raft in a drift", "room"],
 )
+@pytest.mark.sampled("room")
 def test_every_arrival_follows_the_measure_of_the_scene_before_it(start, settings):
     """Each new site's quantile, with the sites nearest the newest first, since a stale walker is most wrong there."""
     rng, quantiles = np.random.default_rng(1), []
@@ -92,6 +95,7 @@ def test_a_source_that_the_cluster_has_closed_in_still_freezes():
 
 @slow
 @pytest.mark.parametrize("width", STEADY_DENSITIES)
+@pytest.mark.sampled("3")
 def test_the_steady_density_on_a_narrow_floor(width):
     assert density_sigmas(width) < LIMIT
 
@@ -116,6 +120,7 @@ def test_the_densities_reject_a_blind_seam():
         (wrong.no_way_back, "weak wind"),
     ],
 )
+@pytest.mark.sampled("blind_seam", "tilted_squares")
 def test_wrong_engines_are_rejected(variant, name):
     with variant():
         assert_rejected(first_arrival_sigmas(name))

@@ -66,6 +66,7 @@ def alone(model, index, snapshot=None, **sizes):
     ],
     ids=lambda value: ",".join(f"{name}={each}"[:20] for name, each in value.items()),
 )
+@pytest.mark.sampled("cubic", "source", "hits")
 def test_every_cluster_is_the_one_that_grows_alone(settings, sizes):
     model = make_model(**settings)
     side_by_side = nursery(model, **sizes)

@@ -41,6 +41,7 @@ def test_member_i_is_the_cluster_of_the_folded_key(engine, model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [{}, {"sticking": 0.05}, {"hits": 4, "rule": 3}], ids=str)
+@pytest.mark.sampled("hits")
 def test_lockstep_agrees_through_many_reaches_and_levels(model):
     ensemble = jaxdla.grow_ensemble(KEY, 3, 400 if model else 4000, engine="lockstep", **model)
     assert_members_are_single_clusters(ensemble, range(3), **model)

@@ -61,6 +61,7 @@ def test_the_first_version_refuses_it_and_it_refuses_other_spaces(space, extende
 
 
 @pytest.mark.slow
+@pytest.mark.sampled("cubic", "continuum2d")
 def test_a_walkers_path_has_a_column_for_each_coordinate(extended, tmp_path):
     status, said = command(replay_command, extended, "--particle=150", f"--out={tmp_path}")
     assert status == 0, said
@@ -76,6 +77,7 @@ def test_a_walkers_path_has_a_column_for_each_coordinate(extended, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("space", [name for name in OTHERS if name in LATTICES])
+@pytest.mark.sampled("cubic")
 def test_hits_and_a_start_file_survive_the_loss_of_the_checkpoints_and_of_the_file(space, tmp_path):
     start = jaxdla.start_shape("bar", 2, space=space) + 1000
     np.savetxt(tmp_path / "start.txt", start, "%d")
@@ -109,6 +111,7 @@ def test_centres_in_another_unit_survive_the_loss_of_their_file(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.sampled("cubic")
 def test_an_ensemble_is_extended_measured_and_replayed(space, tmp_path):
     flags = (f"--space={space}", "--seed=7", "--particles=70")
     grow_into(tmp_path / "run", *flags, "--clusters=2")

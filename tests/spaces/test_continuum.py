@@ -44,6 +44,7 @@ def close_packed(dimension, half):
         pytest.param({"space": "continuum3d", "sticking": 0.1}, 30, marks=slow),
     ],
 )
+@pytest.mark.sampled("settings3", "settings7")
 def test_every_population_grows_the_plain_walkers_cluster(settings, more):
     model = make_model(**settings)
     sites, _ = plain_walker.grow(KEY, model, len(model.start) + more)

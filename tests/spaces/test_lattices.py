@@ -37,6 +37,7 @@ MODELS = [
 
 
 @pytest.mark.parametrize(("space", "settings", "particles"), MODELS)
+@pytest.mark.sampled("settings5", "settings10")
 def test_every_population_grows_the_plain_walkers_cluster(space, settings, particles):
     sites, arrivals = plain_walker.grow(KEY, make_model(space=space, **settings), particles)
     for population in (1, 7, 1000):

@@ -65,6 +65,7 @@ def test_the_population_the_capacity_and_an_interruption_change_nothing(settings
     + [({"space": "continuum2d", "sticking": 0.05}, 100), ({"width": 2, "hits": 2}, 100)],
     ids=str,
 )
+@pytest.mark.sampled("{'space': 'cubic'}", "{'space': 'continuum2d'}", "'source': (3, 4000)")
 def test_the_lockstep_engine_grows_the_same_clusters(settings, particles):
     ensemble = jaxdla.grow_ensemble(KEY, 2, particles, engine="lockstep", **settings)
     for index, key in enumerate(stream.member_keys(KEY, [0, 1])):
@@ -75,6 +76,7 @@ def test_the_lockstep_engine_grows_the_same_clusters(settings, particles):
 
 @slow
 @each_stream
+@pytest.mark.sampled("continuum2d", "width,drift")
 def test_steps_give_the_cluster_of_grow(settings):
     state, cluster = jaxdla.init(500, **settings), jaxdla.grow(KEY, 500, **settings)
     while state.mass < 500:
@@ -87,6 +89,7 @@ def test_steps_give_the_cluster_of_grow(settings):
 @pytest.mark.parametrize(
     ("settings", "isa"), [(each, "SSE4_2") for each in SETTINGS[:4] + SETTINGS[-1:]] + [(SETTINGS[3], "AVX2")], ids=str
 )
+@pytest.mark.sampled("continuum2d")
 def test_the_instruction_set_changes_nothing(settings, isa):
     call = f"jaxdla.grow(jax.random.key(1), 20_000, **{settings})"
     script = f"import hashlib, jax, jaxdla; print(hashlib.sha256({call}.sites).hexdigest())"

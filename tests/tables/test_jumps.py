@@ -117,6 +117,7 @@ def test_every_rung_lands_between_its_launch_radius_and_its_clear_one_and_keeps_
         for rung in rungs
     ],
 )
+@pytest.mark.sampled("cubic-26")
 def test_a_rung_has_the_potentials_of_an_exact_jump_and_launch(geometry, rung):
     sites, chances = shipped(geometry, rung)
     assert jump_error(geometry, sites, to_float(chances), clear_square(rung) ** 0.5) < 2e-15

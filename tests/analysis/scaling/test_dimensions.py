@@ -44,6 +44,7 @@ def slow(name, *case):
         slow("large cross", self_similar, (fractals.plus(2), 3, 7)),
     ],
 )
+@pytest.mark.sampled("tetrahedron", "large gasket")
 def test_each_method_finds_an_exact_fractals_dimension(make, arguments):
     points, exact = make(*arguments)
     assert dimensions(scrambled(points)) == pytest.approx([exact] * 3, abs=0.05)

@@ -95,6 +95,7 @@ def assert_within_allowances(walk, model, count):
     [(geometry, walk) for geometry, walks in {SQUARE: square.WALKS, **jumps.WALKS}.items() for walk in walks],
     ids=lambda each: each.name,
 )
+@pytest.mark.sampled("square-1e9", "triangular-Scattered", "cubic-Widest")
 def test_the_mean_steps_of_real_walkers_are_within_the_allowances(geometry, walk):
     start = SQUARE_STARTS[walk.name]() if geometry is SQUARE else jumping_start(geometry, walk)
     model, count = make_model(start=start, space=geometry), count_squares if geometry is SQUARE else count_jumps
@@ -105,6 +106,7 @@ def test_the_mean_steps_of_real_walkers_are_within_the_allowances(geometry, walk
 @pytest.mark.parametrize(
     ("walk", "settings"), [(walk, each) for walk in scenes.WALKS for each in SCENE_SETTINGS[walk.name]]
 )
+@pytest.mark.sampled("walk5", "walk7")
 def test_so_are_those_in_scenes(walk, settings):
     def count(path):
         squares, drifts = np.isin(path.move, ["square", "step"]), "drift" in settings
@@ -127,6 +129,7 @@ def test_so_are_those_in_scenes(walk, settings):
     [(geometry, walk) for geometry, walks in continuum.WALKS.items() for walk in walks],
     ids=lambda each: each.name,
 )
+@pytest.mark.sampled("continuum2d-Thin")
 def test_so_are_the_sums_off_the_lattice(geometry, walk):
     start = continuum_start(geometry, walk)
     model, tree = make_model(start=start, space=geometry), spatial.KDTree(start)

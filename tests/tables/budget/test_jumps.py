@@ -63,6 +63,7 @@ def test_shipped_tables_keep_the_promises_and_the_page_has_their_figures(geometr
 
 @pytest.mark.slow
 @each_lattice
+@pytest.mark.sampled("triangular")
 def test_a_worse_table_or_a_relaunch_at_half_the_distance_breaks_the_bound_on_a_walk(geometry, monkeypatch):
     assert "a walk" in complaints(geometry, as_jump={"table": {50: 2e-15}})
     monkeypatch.setattr(jumps, "relaunch_bits", lambda _: relaunch_bits(geometry) - 1)
