@@ -152,4 +152,4 @@ def _guessed_roles(table: Table, roles: Roles, reading: Reading) -> tuple[Table,
     elif order == AXES and reading.dimension is None and are_touching_radii(values[:, :2], values[:, 2]):
         x, y, last = free + 1
         reading.doubt(f"reading its rows as x, y and z; if they are discs, use --columns={x},{y},radius={last}.")
-    return table, roles | (_without_flat_z(table, guessed, reading) if "id" in guessed else guessed)
+    return table, roles | (_without_flat_z(table, guessed, reading) if {"id", "radius"} & set(guessed) else guessed)

@@ -124,3 +124,8 @@ def test_a_deposits_cell_holds_it_at_any_height(lift, tmp_path):
 def test_a_files_box_is_the_cell(tmp_path):
     atoms = ase.io.read(exported(dataclasses.replace(spheres(3), box=Box((20.0, 0.0, 7.5))), tmp_path / "c.xyz"))
     assert (atoms.pbc.tolist(), atoms.cell.lengths().tolist()) == ([True, False, True], [20, 6, 7.5])
+
+
+def test_a_flat_clusters_plain_table_is_flat_when_it_is_read_again(tmp_path):
+    specimen = sample("square")
+    assert read_cluster(exported(specimen, tmp_path / "c.txt")).positions.tolist() == specimen.sites.tolist()
