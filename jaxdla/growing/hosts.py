@@ -165,7 +165,8 @@ def surpluses(unfinished: Sequence[int], fresh: Sequence[int], rates: Sequence[f
 
     Only `fresh` ones, which have not begun, can move. A host whose rate is not yet known counts as an average one.
     """
-    known = [rate for rate in rates if rate > 0] or [1]
+    if not (known := [rate for rate in rates if rate > 0]):
+        return [0] * len(rates)  # The first division is still the best guess.
     weights = np.array([rate if rate > 0 else statistics.mean(known) for rate in rates])
     bounds = np.round(sum(unfinished) * np.cumsum([0, *weights]) / weights.sum()).astype(np.int64)
     return np.minimum(unfinished - np.diff(bounds), fresh).tolist()

@@ -110,8 +110,6 @@ def test_hosts_of_one_and_of_three_devices_extend_a_run_and_only_the_first_repor
         endings = list(map(ending, processes))
     assert [(status, "Finished" in said) for status, said in endings] == [(0, True), (0, False)], endings
     assert (record(tmp_path)["processes"], record(tmp_path)["devices"]) == (2, 4)
-    firsts = [int(path.name.split("-")[1]) for path in checkpoints(tmp_path, "finished")]
-    assert firsts == [0, 2, 3]  # Of the five new clusters, the first host had a quarter.
     assert outcome(tmp_path) == undisturbed(SMALL)
 
 

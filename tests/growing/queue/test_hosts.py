@@ -10,6 +10,8 @@ import numpy as np
 
 from jaxdla.growing import growth
 from jaxdla.growing.hosts import Hosts, share_of, surpluses
+from jaxdla.growing.order import ENGINES
+from jaxdla.growing.queue import crew
 from jaxdla.growing.queue.ensemble import EnsembleGrowth
 from jaxdla.growing.snapshots import Snapshot
 from jaxdla.terminal.progress import Progress
@@ -33,6 +35,14 @@ def test_what_is_left_is_divided_by_the_rates():
     assert surpluses(unfinished=[100, 20], fresh=[90, 0], rates=[1, 5]) == [80, -80]
     assert surpluses(unfinished=[100, 20], fresh=[7, 0], rates=[1, 5]) == [7, -80]
     assert surpluses(unfinished=[30, 0, 0], fresh=[30, 0, 0], rates=[4, 0, 0]) == [20, -10, -10]
+    assert surpluses(unfinished=[1, 4], fresh=[0, 4], rates=[0, 0]) == [0, 0]
+
+
+def test_the_first_division_counts_the_engines_workers(monkeypatch):
+    monkeypatch.setattr(crew, "usable_cores", lambda: 5)
+    counts = [crew.count_members(order_of(9, 5, engine=engine, device="cpu:0")) for engine in ENGINES]
+    assert dict(zip(ENGINES, counts, strict=True)) == {"threads": 5, "lockstep": 1, "all": 6}
+    assert [share_of([range(2, 7)], [1, 3], host) for host in (0, 1)] == [[range(2, 3)], [range(3, 7)]]
 
 
 def test_a_fast_host_takes_over_from_a_slow_one(monkeypatch):
