@@ -109,14 +109,26 @@ class Core:
     def __init__(self, crew: Crew, clusters: int, most: int | None, memory: float) -> None:
         self._crew, order, backlog = crew, crew.order, crew.backlog
         self._takes_any = order.engine != LOCKSTEP  # Beside that engine a core only finishes misfits.
-        nursery = nurseries.core_nursery(order, clusters, most, memory) if self._takes_any else None
+        self._make = functools.partial(nurseries.core_nursery, order, clusters, most, memory)
         self._alone = Worker(order, backlog, Alone(order))
-        self._together = None if nursery is None else Worker(order, backlog, nursery)
-        self.workers = [self._alone] if self._together is None else [self._alone, self._together]
-        self.has_lanes = nursery is not None
-        self.is_idle, self._last_taken = False, 0.0
+        self._together: Worker | None = None
+        self.workers = [self._alone]
+        self._is_ready, self.is_idle, self._last_taken = False, False, 0.0
+
+    @property
+    def has_lanes(self) -> bool:
+        return self._together is not None
+
+    def become_ready(self) -> None:
+        """Makes its lanes. That takes a while, so each core does it on its own thread."""
+        if self._takes_any and (nursery := self._make()) is not None:
+            self._together = Worker(self._crew.order, self._crew.backlog, nursery)
+            self.workers = [self._alone, self._together]
+        self._is_ready = True
 
     def step(self) -> Harvest | None:
+        if not self._is_ready:
+            self.become_ready()
         harvest = self._grow()
         self.is_idle = harvest is None
         if harvest is not None:
@@ -203,7 +215,7 @@ class Device:
     def _hand_over_if_slow(self, worker: Worker) -> None:
         crew = self._crew
         sites = max(1, crew.order.request.likely_mass - len(crew.order.model.start))
-        least = LEAST_KEPT_SHARE * sites if crew.cores[0].has_lanes else 0
+        least = LEAST_KEPT_SHARE * sites if any(core.has_lanes for core in crew.cores) else 0
         grown = worker.grown / worker.held
         useful = 1 - grown / sites if grown < least else 1  # The rest of the cores' work would be done a second time.
         with crew.handing_over:  # The same idle cores are not to be promised to two devices.

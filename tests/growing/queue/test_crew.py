@@ -119,6 +119,9 @@ def test_the_batch_is_divided_among_cores_and_devices(engine, batch, on_cores, o
     monkeypatch.setattr(crew, "usable_cores", lambda: 3)
     monkeypatch.setattr(nurseries, "core_nursery", lambda _order, _clusters, most, _: asked["cores"].append(most))
     monkeypatch.setattr(nurseries, "device_nursery", lambda _order, _device, most: asked["devices"].append(most))
-    for device in crew.Crew(order_of(100, MASS, engine=engine, batch=batch), Backlog([range(100)], {})).devices:
+    team = crew.Crew(order_of(100, MASS, engine=engine, batch=batch), Backlog([range(100)], {}))
+    for core in team.cores:
+        core.become_ready()
+    for device in team.devices:
         device._prepare()
     assert asked == {"cores": on_cores, "devices": on_devices}
