@@ -229,7 +229,8 @@ def _change_clusters(task: Task, work: Work, waiting: Waiting, turnover: Turnove
 
 def _restore(task: Task, last: State) -> UInt32[Array, " words"]:
     """The pool, with the start's field in place of this state's. Only what it allocated, and the root, can differ."""
-    start, region = task.start.field, last.field.pool
+    start = task.start.field
+    region: Any = last.field.pool
     allocated, root = (
         words // RESTORED_AT_ONCE + 1 for words in (last.field.used, start.grid.root_words(start.root_radius))
     )

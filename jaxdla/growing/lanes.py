@@ -130,7 +130,7 @@ class Lanes:
         self._waiting = self._waiting[turnover.taken :]
         indices, clusters = self._collect(turnover)
         self._pace(turnover, seconds)
-        misfits, self._misfits = self._misfits | self._evict(turnover.cramped), {}
+        misfits, self._misfits = self._misfits | self._evict(np.asarray(turnover.cramped)), {}
         if self._sparse_seconds > self._patience:
             misfits |= self.release()
         seats, listed = jax.device_get((self._work.members.seats, self._work.counts.listed))
@@ -154,7 +154,7 @@ class Lanes:
         """One compiled call, and its seconds."""
         seats = np.zeros(MOST_SEATS, np.int32)
         seats[: len(self._waiting)] = self._waiting
-        members: Any = Members(seats, Words(*np.ascontiguousarray(self._keys[seats].T)))
+        members = Members._make([seats, Words(*np.ascontiguousarray(self._keys[seats].T))])
         # A worker fills all the room that it can, so with room to spare there are no more to come.
         waiting = Waiting._make([members, np.int32(len(self._waiting)), np.bool_(self.room == 0)])
         legs = min(CALL_SECONDS * self._legs / self._seconds, 4 * self._legs) if self._legs else 0

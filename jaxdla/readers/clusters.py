@@ -227,7 +227,9 @@ def _with_lineage(
     particles: _Particles, box: Box | None, table: Table, rows: np.ndarray | slice, roles: Roles, reading: Reading
 ) -> tuple[_Particles, bool, Roles]:
     """The particles with their parents and no repeats, whether they are in order, and the roles that were of use."""
-    extras = {role: table.values[rows, roles[role]] for role in ("id", "parent", "arrival") if role in roles}
+    extras: dict[str, np.ndarray] = {
+        role: table.values[rows, roles[role]] for role in ("id", "parent", "arrival") if role in roles
+    }
     parents = lineage.parent_rows(extras, particles.positions) if "parent" in extras else None
     unused = {"id", "parent"} if parents is None else set()
     if "parent" in extras and parents is None:

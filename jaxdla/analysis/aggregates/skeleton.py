@@ -69,7 +69,7 @@ def _main_piece(picture: Specimen) -> Int[np.ndarray, "sites 2"]:
     if pieces.largest_share < MAIN_SHARE:
         raise _NoSkeletonError("it is several pieces, and a tree is one; use --pieces=largest or --pieces=each")
     if importlib.util.find_spec("skimage") is None:
-        raise _NoSkeletonError("a skeleton needs scikit-image; install it with pip install 'jaxdla[formats]'")
+        raise _NoSkeletonError("a skeleton needs scikit-image; pip install scikit-image, or jaxdla's extra, formats")
     return picture.sites[pieces.labels == 0]
 
 

@@ -20,4 +20,4 @@ def picture_table(source: Source, reading: Reading) -> Table | None:
     table = grid_table(is_site[0] if len(is_site) == 1 else is_site, which, reading)
     if reading.geometry:  # Nobody looks at how a start was read.
         return table
-    return dataclasses.replace(table, picture=Picture(pixels.for_display(), is_site.any(axis=0)))
+    return dataclasses.replace(table, picture=Picture(pixels.for_display(), is_site.max(axis=0)))

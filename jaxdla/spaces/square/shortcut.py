@@ -45,8 +45,8 @@ def walk_to_lines(curves: moves.Curves, reach: Int32[Array, ""], outing: Outing,
     def step(flight: Flight) -> Flight:
         return _walk_to_line(bounds[REACH], bounds[RELAUNCH], flight, take(quantiles, flight.steps))
 
-    zero = jnp.int64(0)
-    first = _turned(Flight(*outing.place, jnp.int64(1), zero, zero))
+    zero, (x, y) = jnp.int64(0), outing.place
+    first = _turned(Flight(x, y, jnp.int64(1), zero, zero))
     last = lax.while_loop(lambda flight: is_far(flight) & (flight.steps < len(bits)), step, first)
     place = choose(last.sideways == 1, (last.across, last.along), (last.along, last.across))
     moved = Outing(place, jnp.int32(is_far(last)) * FAR, outing.draws + jnp.int32(last.steps))

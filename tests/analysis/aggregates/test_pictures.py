@@ -54,7 +54,7 @@ def test_a_pictures_pieces_are_measured_one_by_one_with_a_word_on_labels(tmp_pat
 def test_without_scikit_image_the_extra_is_named(tmp_path, monkeypatch):
     file = picture_of(mask_of(cross(3)), tmp_path / "picture.png")
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.warns(UserWarning, match=r"jaxdla\[formats\]"):
+    with pytest.warns(UserWarning, match="pip install scikit-image"):
         jaxdla.analyze(file)
 
 
