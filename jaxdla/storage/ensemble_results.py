@@ -29,7 +29,7 @@ class EnsembleResults:
 
     def __init__(self, folder: epath.Path, counts: Record, keeps_sites: bool) -> None:
         names = [CLUSTERS, SITES] if keeps_sites else [CLUSTERS]
-        self.files = ArrayFiles(folder, dict.fromkeys(names, counts["clusters"]))
+        self.files = ArrayFiles(folder, dict.fromkeys(names, int(counts["clusters"])))
         self.written = 0  # Clusters.
         self._counts, self._members = counts, hashlib.sha256()
 

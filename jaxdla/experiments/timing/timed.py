@@ -65,6 +65,7 @@ def cache_programs() -> None:
 def _serve() -> None:
     with open(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # Whatever a library prints stays out of the answers.
+        answer: tuple[Any, str | None]
         while True:
             try:
                 name, arguments = pickle.load(sys.stdin.buffer)
