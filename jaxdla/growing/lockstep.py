@@ -188,9 +188,10 @@ class Lockstep:
         if call is None or not call.slots.any():
             return
         slots, report = np.flatnonzero(call.slots), jax.device_get(call.report.result())
-        # Every row of the report is copied, which is quicker than choosing. Later ones overwrite the unused rows.
-        rows = self.plan.pace.most_sites
-        gained = read_sites(self._model, report.sites[slots].reshape(len(slots), rows, -1))
+        # As many rows are copied for each cluster, which is quicker than choosing. Later ones overwrite the unused.
+        rows = int((report.mass[slots] - self._masses[slots]).max(initial=1))
+        words = report.sites.reshape(self.plan.batch, self.plan.pace.most_sites, -1)
+        gained = read_sites(self._model, words[slots, :rows])
         self._sites = widened(self._sites, int(self._masses.max()) + rows)
         windows = np.lib.stride_tricks.sliding_window_view(self._sites, rows, axis=1, writeable=True)
         windows.swapaxes(2, 3)[slots, self._masses[slots]] = gained
