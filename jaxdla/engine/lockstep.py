@@ -70,7 +70,7 @@ class Gains(NamedTuple):
     """The sites that a cluster has gained in this call."""
 
     words: Folded
-    count: Int
+    sites: Int
 
 
 def new_member(setup: Setup, key: Words, state: State, *, pace: Pace) -> Member:
@@ -177,5 +177,5 @@ def _arrive(
 def _list_site(gains: Gains, site: Place, wanted: Bool[Array, ""]) -> Gains:
     halves = [word for part in site for word in (part, part >> 32)] if site[0].dtype.itemsize == 8 else site
     words = jnp.where(wanted, jnp.stack([jnp.uint32(word) for word in halves]), 0)
-    addresses = gains.count * len(words) + jnp.arange(len(words), dtype=jnp.int32)
-    return Gains(raise_words(gains.words, addresses, words), gains.count + jnp.int32(wanted))
+    addresses = gains.sites * len(words) + jnp.arange(len(words), dtype=jnp.int32)
+    return Gains(raise_words(gains.words, addresses, words), gains.sites + jnp.int32(wanted))

@@ -36,7 +36,7 @@ FREE = -1  # In place of a slot's index.
 class Waiting(NamedTuple):
     """A cluster that has begun, and whose field is still to be rebuilt."""
 
-    index: int
+    cluster: int  # Its index.
     key: UInt32[np.ndarray, "2"]
     snapshot: Snapshot
 
@@ -134,7 +134,7 @@ class Lockstep:
         """Walkers that are on their way will begin again."""
         self._follow(None)  # The hit counts are read from the device, so the host must first catch up with it.
         on_device = {int(self._indices[slot]): self._snapshot(slot) for slot in self._taken()}
-        return on_device | {each.index: each.snapshot for each in self._waiting}
+        return on_device | {each.cluster: each.snapshot for each in self._waiting}
 
     def release(self) -> dict[int, Snapshot]:
         snapshots = self.snapshots()

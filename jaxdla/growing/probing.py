@@ -67,7 +67,7 @@ def probe(
     )
     total, devices = check_count("probes", probes, 1, MAX_PROBES), find_devices(device)
     cluster = Grower(key_words(key), model, particles=len(model.start))
-    workers = [functools.partial(_on_cpu, cluster)] * usable_cores()
+    workers: list[Callable[[Words, np.int32], jax.Array]] = [functools.partial(_on_cpu, cluster)] * usable_cores()
     if not (_suits_rounds(devices[0]) or model.has_scene):  # Only rounds can give up on a walker.
         workers = [_on_device(cluster, device) for device in devices]
     idle: queue.SimpleQueue = queue.SimpleQueue()

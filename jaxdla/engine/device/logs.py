@@ -58,7 +58,7 @@ def revalidate(setup: Setup, field: Field, logs: Logs, number: Int, lane: Lane) 
 
 def _pack(lane: Lane) -> UInt32[Array, " words"]:
     """Without its search, which can begin again."""
-    words = []
+    words: list[Array] = []
     for leaf in jax.tree.leaves(lane._replace(search=None)):
         words += split_words(jnp.uint64(leaf)) if leaf.dtype.itemsize == 8 else [jnp.uint32(leaf)]
     return jnp.stack(words)

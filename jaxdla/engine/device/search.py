@@ -1,8 +1,7 @@
 """Searching the buckets around a place one chunk of each at a time, so that a crowded walker holds up no other."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -44,8 +43,9 @@ def no_search(grid: Grid) -> Search | None:
 def search_on(field: Field, block: Int, inside: list[Int], search: Search, break_ties: bool = False) -> Search:
     """Goes on with a search that is under way, or else begins one. The arguments are those of `buckets.nearest`."""
     grid, goes_on = field.grid, search.is_under_way
-    chunks = jnp.where(goes_on, search.chunks, take(field.pool, block + buckets.pointer_offsets(grid)))
-    words = read_lines(field.pool, chunks, grid.chunk_words).reshape(len(chunks), grid.dimension, grid.chunk_slots)
+    pool: Any = field.pool  # It is folded.
+    chunks = jnp.where(goes_on, search.chunks, take(pool, block + buckets.pointer_offsets(grid)))
+    words = read_lines(pool, chunks, grid.chunk_words).reshape(len(chunks), grid.dimension, grid.chunk_slots)
     squares, offsets = buckets.slot_distances(grid, words, inside, break_ties)
     each = Nearest(squares, jnp.full_like(squares, BEYOND_ALL), offsets)
     nearest = lax.reduce(each, _no_particle(grid), _nearer, (0, 1))
@@ -59,7 +59,7 @@ def search_for_contact(field: Field, place: Place, sticks: Bool[Array, ""], sear
 
 
 def _no_particle(grid: Grid) -> Nearest:
-    return jax.tree.map(jnp.asarray, Nearest(BEYOND_ALL, BEYOND_ALL, [np.int32(0)] * grid.dimension))  # type: ignore[arg-type]
+    return Nearest(jnp.uint64(BEYOND_ALL), jnp.uint64(BEYOND_ALL), [jnp.int32(0)] * grid.dimension)
 
 
 def _nearer(a: Nearest, b: Nearest) -> Nearest:

@@ -4,7 +4,7 @@ Most sites need only level 0, so they take one turn.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +16,7 @@ from jaxdla.engine.device.lines import raise_lines, raise_words, read_lines
 from jaxdla.engine.field import OCCUPIED, Field, Int, Place, cell_of, look, null_slot, route
 from jaxdla.engine.grid import Grid
 from jaxdla.engine.state import Physics
-from jaxdla.engine.xla import choose, take
+from jaxdla.engine.xla import Folded, choose, take
 
 
 class Stamping(NamedTuple):
@@ -65,7 +65,7 @@ def add_hit(field: Field, site: Place, wanted: Bool[Array, ""]) -> tuple[Field, 
     """`marking.add_hits`, for one hit or none."""
     address, shift = marking.count_place(field, site)
     address, word = lax.optimization_barrier((address, take(field.pool, address) + (jnp.uint32(wanted) << shift)))
-    pool = raise_words(field.pool, address, word)
+    pool: Any = raise_words(cast(Folded, field.pool), address, word)
     return field._replace(pool=pool), jnp.int32((word >> shift) & 0xFFFF)
 
 
@@ -93,13 +93,14 @@ def _stamp_level(
             jnp.maximum(writes.used, listing.used),
         )
     writes, addresses, stamps = lax.optimization_barrier((writes, ways.tile, stamps))
-    pool = raise_words(field.pool, writes.addresses, writes.values)
+    pool: Any = raise_words(cast(Folded, field.pool), writes.addresses, writes.values)
 
     patch_starts = marking.patch_start(grid, level, tiles, cell) // _patch_spacing(grid) * grid.tile_words
-    patches = read_lines(physics.stamps, patch_starts, grid.tile_words)  # type: ignore[arg-type]
+    patches = read_lines(cast(Folded, physics.stamps), patch_starts, grid.tile_words)
     # No cell of a stamped tile is less than before, so neither is any word.
     stamped = marking.nearer(read_lines(pool, addresses, grid.tile_words), patches)
-    return field._replace(pool=raise_lines(pool, addresses, jnp.where(stamps, stamped, 0)), used=writes.used), stamps
+    pool = raise_lines(pool, addresses, jnp.where(stamps, stamped, 0))
+    return field._replace(pool=pool, used=writes.used), stamps
 
 
 def _tile_steps(grid: Grid) -> Int32[np.ndarray, "dimension tiles"]:
