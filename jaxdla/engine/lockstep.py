@@ -26,6 +26,7 @@ from jaxdla.engine.walker import STUCK, Walker, has_ended, new_walker
 from jaxdla.engine.xla import Folded, choose, row
 
 ITERATIONS = 128  # In a call.
+FEW_WALKERS = 16  # Of one cluster. So few seldom meet each other's sites.
 PATIENCE = 1 << 16  # Draws for one site of a scene. A cluster that needs more is quicker on a CPU.
 
 
@@ -115,6 +116,11 @@ def _advance_one(setup: Setup, limits: Limits, pace: Pace, member: Member) -> tu
 def _walk(setup: Setup, member: Member, unrolled: bool) -> Member:
     """Each walker walks a leg, unless what it saw could not be re-validated."""
     state, logs, count = member.state, member.logs, len(member.lanes.walker.status)
+    if logs is not None and count > FEW_WALKERS:
+        # Otherwise a stale walker would walk again only when it was the first, with all the others waiting for it.
+        check = jax.vmap(functools.partial(revalidate, setup, state.field, logs))
+        lanes, legs = check(jnp.arange(count, dtype=jnp.int32), member.lanes)
+        member, logs = member._replace(lanes=lanes), logs._replace(legs=legs)
 
     def walk_one(number: UInt32[Array, ""], lane: Lane, may_walk: Bool[Array, ""]) -> tuple:
         key = walker_key(member.key, join_words(add_to_words(state.arrivals, (number - state.arrivals.low) % count)))
@@ -134,7 +140,7 @@ def _take_turn(setup: Setup, limits: Limits, member: Member, gains: Gains) -> tu
     if logs is None:
         first = jax.tree.map(lambda leaf: leaf[0], member.lanes)
     else:
-        first = revalidate(setup, state.field, logs, number, row(member.lanes, number))
+        first, _ = revalidate(setup, state.field, logs, number, row(member.lanes, number))
 
     if state.course is not None:
         member = member._replace(stalled=member.stalled | (first.walker.draws + state.course.spent > PATIENCE))

@@ -46,14 +46,17 @@ def log_legs(logs: Logs, before: Lane, readings: Reading) -> Logs:
     )
 
 
-def revalidate(setup: Setup, field: Field, logs: Logs, number: Int, lane: Lane) -> Lane:
-    """That lane as it is, or else as it was before the first leg that would now see something else."""
-    looks, rows = near_steps(setup.space), take(logs.rows, number)
+def revalidate(setup: Setup, field: Field, logs: Logs, number: Int, lane: Lane) -> tuple[Lane, Int]:
+    """That lane as it is, or else as it was before the first leg that would now see something else.
+
+    It also returns how many legs of its log come before that.
+    """
+    looks, rows, legs = near_steps(setup.space), take(logs.rows, number), take(logs.legs, number)
     readings = Reading(jnp.int32(rows[:, :looks]), rows[:, looks : 2 * looks])
     holds = jax.vmap(functools.partial(still_holds, field))(readings)
     first_stale = jnp.where(holds, len(rows), jnp.arange(len(rows), dtype=jnp.int32)).min()
     earlier = _unpack(new_lane(setup), logs.rows[number, jnp.minimum(first_stale, len(rows) - 1), 2 * looks :])
-    return choose(first_stale < take(logs.legs, number), earlier, lane)
+    return choose(first_stale < legs, earlier, lane), jnp.minimum(first_stale, legs)
 
 
 def _pack(lane: Lane) -> UInt32[Array, " words"]:

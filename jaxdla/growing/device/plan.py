@@ -27,7 +27,7 @@ TPU_ROW_WORDS = 128  # The width of its registers, and of the tiles in its memor
 # Walkers under way on a device. A GPU's kernel takes no less time for fewer.
 CPU_WALKERS, GPU_WALKERS = 16, 32_768
 MOST_WALKERS = 32  # Of one cluster. More would mostly wait for the slowest, or meet each other's sites.
-WALKERS_PER_TURN = 8  # So many end about one walk an iteration.
+WALKERS_PER_TURN = 16  # More turns would mostly find the first walker still on its way.
 
 
 class Hardware(NamedTuple):
