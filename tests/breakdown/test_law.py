@@ -101,6 +101,7 @@ def test_the_potentials_beside_a_pair_are_the_exact_ones():
 
 
 @slow
+@pytest.mark.exhaustive
 def test_the_third_site_has_its_exact_chances():
 
     clusters = 40_000

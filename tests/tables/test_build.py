@@ -42,6 +42,7 @@ def test_a_rebuilt_jump_equals_the_shipped_one_whatever_mpmaths_precision(geomet
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_command_rebuilds_the_shipped_bytes(capsys):
     with pytest.raises(SystemExit) as stop:
         run(command.main, command.define_flags, command.USAGE, [])

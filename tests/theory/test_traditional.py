@@ -20,6 +20,7 @@ def test_sharp_circle_law_matches_a_fine_grid_of_angles(radius):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_walkers_follow_the_solved_law_and_not_the_harmonic_measure():
     rng = np.random.default_rng(1)
     drawn = [grow_traditionally(rng, len(CORNER) + 1, start=CORNER, killing_ratio=1.5)[-1] for _ in range(10_000)]

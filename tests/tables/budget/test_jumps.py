@@ -51,6 +51,7 @@ def test_the_decoded_law_counts_the_draws_on_each_side_of_every_threshold():
 
 @pytest.mark.slow
 @each_lattice
+@pytest.mark.sampled("triangular")
 def test_shipped_tables_keep_the_promises_and_the_page_has_their_figures(geometry, monkeypatch, capsys):
     errors = shipped_errors(geometry)
     assert max(jumps.named_errors(errors).values()) < 1e-15

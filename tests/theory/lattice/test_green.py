@@ -70,6 +70,7 @@ def test_a_shell_has_one_site_of_each_orbit(geometry):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_another_lattice_needs_only_its_geometry():
     """The face-centred cubic lattice, whose walk visits its start 9 Gamma(1/3)^6 / (2^(14/3) pi^4) times (Watson)."""
     basis = 1 - np.eye(3)
