@@ -29,8 +29,9 @@ class ArrayFiles(contextlib.AbstractContextManager):
         self._files: dict[str, ArrayWriter] = {}
         self._open = contextlib.ExitStack()
         for name in lengths if is_local(folder) else ():
-            with writing(folder / name):  # What a killed start left would count against the free space.
-                partial_of(folder / name).unlink(missing_ok=True)
+            if os.path.isfile(left := partial_of(folder / name)):
+                with writing(folder / name):  # What a killed start left would count against the free space.
+                    left.unlink()
 
     def __exit__(self, *_: object) -> None:
         self.abandon()

@@ -37,7 +37,7 @@ BASELINE_RADII = {
 
 def second_and_third_sigmas(space, clusters=20_000):
     """The second particle's direction, in cells of equal area, and the third's place along the pair."""
-    _, second, third = jaxdla.grow_ensemble(KEY, clusters, 3, population=32, space=space).positions.swapaxes(0, 1)
+    _, second, third = jaxdla.grow_ensemble(KEY, clusters, 3, space=space).positions.swapaxes(0, 1)
     uniform = np.column_stack([np.arctan2(second[:, 1], second[:, 0]) / np.pi, second[:, 2:]])
     cells = np.histogramdd(uniform, (24, 6)[: uniform.shape[1]], [(-1, 1)] * uniform.shape[1])[0].ravel().astype(int)
     along = abs((third * second).sum(axis=1) - 0.5)

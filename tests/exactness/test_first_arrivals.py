@@ -8,6 +8,7 @@ from jaxdla.model.settings import make_model
 from jaxdla.runs.ensemble import grow_ensemble
 from jaxdla.theory.harmonic import ending_chance, harmonic_measure
 from tests.exactness import variants
+from tests.exactness.in_rounds import grow_in_rounds
 from tests.exactness.starts import STARTS
 from tests.exactness.statistics import LIMIT, assert_rejected, site_sigmas
 
@@ -16,15 +17,15 @@ RULES = [2, 3, 4, 8, "diagonal", "E,N,SW"]
 slow = pytest.mark.slow
 
 
-def first_arrivals(name, population=1, clusters=CLUSTERS, **model):
+def first_arrivals(name, clusters=CLUSTERS, **model):
     """The ensemble's first new sites and its counts of walkers."""
     start = STARTS[name]
-    grown = grow_ensemble(jax.random.key(1), clusters, len(start) + 1, start=start, population=population, **model)
+    grown = grow_ensemble(jax.random.key(1), clusters, len(start) + 1, start=start, **model)
     return grown.sites[:, -1], grown.arrivals
 
 
-def first_arrival_sigmas(name, population=1, clusters=CLUSTERS, **model):
-    drawn, _ = first_arrivals(name, population, clusters, **model)
+def first_arrival_sigmas(name, clusters=CLUSTERS, **model):
+    drawn, _ = first_arrivals(name, clusters, **model)
     return site_sigmas(drawn, *harmonic_measure(STARTS[name], **model))
 
 
@@ -55,10 +56,10 @@ def test_every_rule_on_every_start(name, rule):
         ("far", {"sticking": 0.05}),
         ("far", {"sticking": 0.001, "rule": "E,N,W,S,NE", "clusters": 4000}),
         *[(name, {"hits": 2}) for name in STARTS],
-        ("thin", {"hits": 3, "rule": 2, "population": 32}),
+        ("thin", {"hits": 3, "rule": 2}),
         ("far", {"hits": 3}),
-        ("far", {"hits": 20, "rule": "diagonal", "population": 32, "clusters": 4000}),
-        ("far", {"hits": 3, "sticking": 0.2, "population": 32}),
+        ("far", {"hits": 20, "rule": "diagonal", "clusters": 4000}),
+        ("far", {"hits": 3, "sticking": 0.2}),
     ],
     ids=str,
 )
@@ -71,7 +72,6 @@ def test_sticking_and_hits(name, model):
 @pytest.mark.parametrize(
     ("variant", "name", "model"),
     [
-        (variants.fastest_first, "thin", {}),
         (variants.killing_circle, "arc", {}),
         (variants.square_too_large, "far", {}),
         (variants.blocked_step_sticks_again, "far", {"sticking": 0.05}),
@@ -82,3 +82,12 @@ def test_sticking_and_hits(name, model):
 def test_wrong_engines_are_rejected(variant, name, model):
     with variant():
         assert_rejected(first_arrival_sigmas(name, **model))
+
+
+@slow
+@pytest.mark.exhaustive
+def test_committing_the_fastest_walker_is_rejected():
+    start = STARTS["thin"]
+    with variants.fastest_first():
+        drawn = grow_in_rounds(CLUSTERS, len(start) + 1, 1, start=start)[:, -1]
+    assert_rejected(site_sigmas(drawn, *harmonic_measure(start)))

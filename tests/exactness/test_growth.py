@@ -12,17 +12,19 @@ from jaxdla.runs.ensemble import grow_ensemble
 from jaxdla.theory.direct_growth import DirectGrowth
 from jaxdla.theory.harmonic import harmonic_measure
 from tests.exactness import variants
+from tests.exactness.in_rounds import grow_in_rounds
 from tests.exactness.statistics import LIMIT, assert_rejected, mean_sigmas, quantile_sigmas, shape_sigmas, site_sigmas
 
-# All of these clusters' walkers share rounds with others.
-POPULATION = 32
+POPULATION = 32  # With it, every walker shares a round with others. With None, the clusters grow in lanes.
 # By mass, the mean radius of gyration and its standard error over 7,060 or 1,060 clusters of experiments/loh.cpp.
 BASELINE_RADII = {1000: (27.326, 0.013), 10_000: (105.114, 0.034), 100_000: (408.36, 0.30)}
 slow = pytest.mark.slow
 
 
 def grow(clusters, particles, population=POPULATION, **model):
-    return grow_ensemble(jax.random.key(1), clusters, particles, population=population, **model).sites
+    if population is None:
+        return grow_ensemble(jax.random.key(1), clusters, particles, **model).sites
+    return grow_in_rounds(clusters, particles, population, **model)
 
 
 def polyomino_sigmas(clusters):
@@ -90,7 +92,7 @@ def test_every_arrival_follows_the_measure_of_the_cluster_before_it(rule):
 
 @slow
 def test_other_sites_keep_their_hits():
-    sites = grow(40_000, 3, hits=3)
+    sites = grow(40_000, 3, None, hits=3)
     third = sites[(sites[:, 1] == (1, 0)).all(axis=1), 2]
     sigmas = functools.partial(site_sigmas, third)
     assert sigmas(*third_site_law(3, keeps_counts=True)) < LIMIT < sigmas(*third_site_law(3, keeps_counts=False))

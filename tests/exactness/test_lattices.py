@@ -26,12 +26,12 @@ BASELINE_RADII = {
 
 def first_arrival_sigmas(space, name, clusters=CLUSTERS, **model):
     start = LATTICE_STARTS[space][name]
-    drawn = jaxdla.grow_ensemble(KEY, clusters, len(start) + 1, start=start, population=1, space=space, **model).sites
+    drawn = jaxdla.grow_ensemble(KEY, clusters, len(start) + 1, start=start, space=space, **model).sites
     return site_sigmas(drawn[:, -1], *jaxdla.harmonic_measure(start, space=space, **model))
 
 
 def small_cluster_sigmas(space):
-    ensemble = jaxdla.grow_ensemble(KEY, CLUSTERS, 4, population=32, space=space)
+    ensemble = jaxdla.grow_ensemble(KEY, CLUSTERS, 4, space=space)
     beyond_the_second = (ensemble.sites[:, 2] == 2 * ensemble.sites[:, 1]).all(axis=1)
     return mean_sigmas(beyond_the_second, EXACT[space][0]), mean_sigmas(radii(ensemble), EXACT[space][1])
 

@@ -56,7 +56,7 @@ def test_first_arrivals(name):
 @pytest.mark.sampled("everything")
 def test_first_sites_with_several_hits(name):
     (start, settings), (sites, rate) = SCENES[name], exact(name)
-    grown = jaxdla.grow_ensemble(KEY, 10_000, len(start) + 1, start=start, hits=3, population=32, **settings)
+    grown = jaxdla.grow_ensemble(KEY, 10_000, len(start) + 1, start=start, hits=3, **settings)
     assert site_sigmas(grown.sites[:, -1], sites, first_to_finish(rate, np.full(len(rate), 3))) < LIMIT
 
 
@@ -74,7 +74,9 @@ def test_first_sites_with_several_hits(name):
 def test_every_arrival_follows_the_measure_of_the_scene_before_it(start, settings):
     """Each new site's quantile, with the sites nearest the newest first, since a stale walker is most wrong there."""
     rng, quantiles = np.random.default_rng(1), []
-    for cluster in jaxdla.grow_ensemble(KEY, 50, len(start) + 20, start=start, population=32, **settings).sites:
+    for member in range(50):  # One at a time, so that they pass through the commit step.
+        key = jax.random.fold_in(KEY, member)
+        cluster = jaxdla.grow(key, len(start) + 20, start=start, population=32, **settings).sites
         for mass in range(len(start), len(cluster)):
             sites, chance = jaxdla.harmonic_measure(cluster[:mass], **settings)
             order = np.argsort(abs(sites - cluster[mass - 1]).sum(axis=1), kind="stable")
