@@ -180,7 +180,10 @@ def is_mask(specimen: Specimen, look: Look) -> bool:
 
 
 def has_own_radii(specimen: Specimen, look: Look) -> bool:
-    return specimen.radii is not None and not look.diameter and not is_mask(specimen, look)
+    """A lattice's sites are drawn as its cells if their radius is a half, as in the files that `draw` writes."""
+    if specimen.radii is None or look.diameter or is_mask(specimen, look):
+        return False
+    return not (specimen.on_lattice and (specimen.radii == 1 / 2).all())
 
 
 def joined_blocks(blocks: Iterable[Block]) -> Block:
