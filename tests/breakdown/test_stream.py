@@ -62,7 +62,7 @@ def plain_sites(model, room):
     ],
     ids=str,
 )
-@pytest.mark.sampled("width")
+@pytest.mark.sampled("cubic")
 def test_a_key_gives_the_plain_definitions_cluster(settings, room, sites):
     model = make_model(**settings)
     assert tuples(grown(model, sites)) == list(itertools.islice(plain_sites(model, room), sites))
