@@ -60,7 +60,7 @@ def test_the_population_the_capacity_and_an_interruption_change_nothing(settings
 @slow
 @pytest.mark.parametrize(
     ("settings", "particles"),
-    [(settings, 200) for settings in SETTINGS]
+    [(settings, 200 + settings.get("width", 0)) for settings in SETTINGS]
     + [({"space": space, "sticking": 0.2, "hits": 3}, 60) for space in SPACE_NAMES[:2]]
     + [({"space": "continuum2d", "sticking": 0.05}, 100), ({"width": 2, "hits": 2}, 100)],
     ids=str,
