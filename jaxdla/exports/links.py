@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float64, Int
 
-from jaxdla.analysis.aggregates.touching import SPHERE_REACH, connected_sets, touching_pairs
+from jaxdla.analysis.aggregates.touching import connected_sets, touching_pairs
 from jaxdla.drawing.scene import Block, Scene, Widths
 from jaxdla.model.box import search_tree
+from jaxdla.readers.spheres import TOUCHING
 
 NEIGHBOURS = 8
 SLACK = 1.02  # for a file's rounding
@@ -47,7 +48,7 @@ def tree_links(scene: Scene, block: Block) -> Links:
 def touching_links(positions: Positions, widths: Widths | None = None) -> Links:
     """The shortest links that join the particles that touch, at a corner at least, with no loop."""
     if widths is not None:
-        return _spanning(positions, touching_pairs(positions, SPHERE_REACH * widths / 2).T, widths)
+        return _spanning(positions, touching_pairs(positions, TOUCHING * widths / 2).T, widths)
     reach = SLACK * np.sqrt(positions.shape[1])
     _, others = search_tree(positions).query(positions, NEIGHBOURS + 1, distance_upper_bound=reach)
     own, place = np.nonzero(others < len(positions))

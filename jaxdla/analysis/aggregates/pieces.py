@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from jaxdla.analysis.aggregates.touching import (
-    SPHERE_REACH,
     Labels,
     Lengths,
     Positions,
@@ -21,6 +20,7 @@ from jaxdla.analysis.aggregates.touching import (
 from jaxdla.analysis.blocks import bounding_box
 from jaxdla.analysis.neighbours import usual_spacing
 from jaxdla.analysis.specimen import WHOLE_NUMBER_SPACES, Specimen
+from jaxdla.readers.spheres import TOUCHING
 
 POINT_GAP = 1.5  # spacings: beyond a square's diagonal, and short of the next particle but one along a chain
 CELL_SLACK = 1.01
@@ -32,7 +32,7 @@ SMALL_GRID, CELLS_PER_SITE = 2**25, 30
 class Kind(enum.Enum):
     """What a cluster's particles are. The values say when two of them touch."""
 
-    SPHERES = f"particles touch within {SPHERE_REACH} times the sum of their radii"
+    SPHERES = f"particles touch within {TOUCHING} times the sum of their radii"
     CELLS = "cells touch if they share a corner"
     POINTS = f"points touch within {POINT_GAP} times their usual spacing"
 
@@ -165,7 +165,7 @@ def _has_square_cells(cluster: Specimen) -> bool:
 def _reach_per_radius(cluster: Specimen, kind: Kind) -> float:
     if kind is Kind.CELLS:  # Hexagons that share a corner share a side too.
         return CELL_SLACK * (math.sqrt(cluster.dimension) if _has_square_cells(cluster) else 1)
-    return SPHERE_REACH if kind is Kind.SPHERES else POINT_GAP
+    return TOUCHING if kind is Kind.SPHERES else POINT_GAP
 
 
 def _connected(positions: Positions, reaches: Lengths, are_square_cells: bool) -> Labels:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float64, Int
 
 from jaxdla.model.box import Box, search_tree
+from jaxdla.readers.spheres import TOUCHING
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -21,7 +22,6 @@ Lengths = Float64[np.ndarray, " particles"]
 Labels = Int[np.ndarray, " particles"]  # The number of each particle's set, from 0.
 Pairs = Int[np.ndarray, "2 pairs"]
 
-SPHERE_REACH = 1.05  # radii: room for the rounding in other programs' files
 # Particles are searched by classes of size, so that a few large ones do not widen the search for all the rest.
 CLASSES_PER_OCTAVE, MAX_CLASSES = 2, 24
 # Where particles have this many neighbours in reach on average, listing all pairs could take quadratic time.
@@ -126,7 +126,7 @@ def touched_earlier(
     positions: Positions, radii: Lengths, box: Box | None
 ) -> tuple[Int[np.ndarray, " children"], Int[np.ndarray, " children"]]:
     """The spheres that touch an earlier one, and for each the one that it touches most closely."""
-    earlier, later = pairs = np.sort(touching_pairs(positions, SPHERE_REACH * radii, box), axis=0)
+    earlier, later = pairs = np.sort(touching_pairs(positions, TOUCHING * radii, box), axis=0)
     gaps = distances_of(pairs, positions, box) / (radii[earlier] + radii[later])
     order = np.lexsort((earlier, gaps.round(6), later))
     children, firsts = np.unique(later[order], return_index=True)
